@@ -1,0 +1,75 @@
+// Keeps secrets, and a server's control characters, out of messages.
+
+const MAX_SHOWN_LENGTH = 500;
+
+/** Hides each secret, as it is and as it appears in a URL or a form. */
+export function redact(text: string, secrets: Iterable<string>): string {
+  const forms = [...secrets].filter(Boolean).flatMap((secret) => {
+    const inForm = formEncode(secret);
+    return [secret, inForm, inForm.replaceAll("+", "%20"), urlEncode(secret)];
+  });
+  // Longest first, so that a secret inside another leaves no rest of it.
+  for (const form of forms.sort((a, b) => b.length - a.length)) {
+    // A very short secret would otherwise be found inside ordinary words.
+    const pattern = form.replace(
+      /[^\w]/g,
+      (char) => `\\u${char.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    );
+    text = form.length < 6
+      ? text.replace(new RegExp(`(?<!\\w)${pattern}(?!\\w)`, "g"), "***")
+      : text.replaceAll(form, "***");
+  }
+  return text;
+}
+
+/** Hides secrets in an error and its causes, in place, so it keeps its type. */
+export function redactError<T>(error: T, secrets: Iterable<string>): T {
+  const list = [...secrets];
+  const found = new Set<unknown>([error]);
+  for (const item of found) {
+    if (!(item instanceof Error)) continue;
+    for (const key of ["message", "stack", ...Object.keys(item), "cause"]) {
+      const value: unknown = Reflect.get(item, key);
+      if (typeof value !== "string") {
+        found.add(value);
+        continue;
+      }
+      const clean = redact(value, list);
+      if (clean !== value) Reflect.defineProperty(item, key, { value: clean });
+    }
+    if (item instanceof AggregateError) item.errors.forEach(found.add, found);
+  }
+  return error;
+}
+
+/** Makes a server's text safe for a terminal, and short. */
+export function printable(text: string): string {
+  const line = text.replace(/[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]+/gu, " ").trim();
+  return line.length > MAX_SHOWN_LENGTH
+    ? `${line.slice(0, MAX_SHOWN_LENGTH)}…`
+    : line;
+}
+
+/** A URL without its user, query and fragment, which may hold secrets. */
+export function publicUrl(url: string | URL): string {
+  const { origin, pathname } = new URL(url);
+  return origin + pathname;
+}
+
+/** The message of an error's deepest cause: `fetch` puts the reason there. */
+export function reasonOf(error: unknown): string {
+  for (let depth = 0; depth < 8; depth++) {
+    if (!(error instanceof Error && error.cause instanceof Error)) break;
+    error = error.cause;
+  }
+  return printable(error instanceof Error ? error.message : String(error));
+}
+
+/** Encodes as `application/x-www-form-urlencoded` does. */
+export function formEncode(text: string): string {
+  return new URLSearchParams([["", text]]).toString().slice(1);
+}
+
+function urlEncode(text: string): string {
+  return encodeURIComponent(text.toWellFormed());
+}

@@ -1,0 +1,75 @@
+// Copies of requests that keep their bodies whole. A fixed body keeps its
+// length. A stream is shared through a Replay, because `clone()` would keep all
+// of it in memory.
+import { bodyKind } from "./_inspect_request.ts";
+import { Replay } from "./_replay.ts";
+
+const replays = new WeakMap<Request, Replay>();
+
+/** The Replay behind a request, if the caller's body is a stream. */
+export function replayOf(request: Request): Replay | undefined {
+  return replays.get(request);
+}
+
+/** Takes over a request's stream, so that its `clone()` is cheap. */
+export function makeReplayable(request: Request, limit: number): Request {
+  if (replays.has(request)) return request;
+  return attach(request, new Replay(request.body!, limit));
+}
+
+function attach(request: Request, replay: Replay): Request {
+  replays.set(request, replay);
+  return Object.defineProperty(request, "clone", {
+    value: () => attach(new Request(request, streamInit(replay)), replay),
+  });
+}
+
+function streamInit(replay: Replay): RequestInit {
+  return { body: replay.open(), duplex: "half" } as RequestInit;
+}
+
+/**
+ * Copies a request that a flow yielded, and leaves it fit to be yielded again.
+ * `given` is the request which that flow was given.
+ */
+export function copyYielded(
+  request: Request,
+  given: Request,
+): Request | Promise<Request> {
+  const kind = replays.has(request) ? "fixed" : bodyKind(request);
+  if (kind === "none" || kind === "fixed") return request.clone();
+  const limit = replays.get(given)?.limit;
+  if (limit !== undefined) return makeReplayable(request, limit).clone();
+  // Only the caller's body is ever streamed, so this one just lost its length.
+  return readBody(request).then((body) => new Request(request, { body }));
+}
+
+/** The bytes of a request's body, which stays readable. */
+export async function readBody(
+  request: Request,
+): Promise<Uint8Array<ArrayBuffer>> {
+  return new Uint8Array(await request.clone().arrayBuffer());
+}
+
+/** A copy of a request for another URL. `changes.body` can only drop the body. */
+export async function withUrl(
+  request: Request,
+  url: string | URL,
+  changes: Omit<RequestInit, "body"> & { body?: null } = {},
+): Promise<Request> {
+  const { method, headers, signal, redirect } = request;
+  const init = { method, headers, signal, redirect, ...changes };
+  if (changes.body === null) return new Request(url, init);
+  const replay = replays.get(request);
+  if (replay) {
+    return attach(new Request(url, { ...init, ...streamInit(replay) }), replay);
+  }
+  const body = bodyKind(request) === "none" ? null : await readBody(request);
+  return new Request(url, { ...init, body });
+}
+
+/** Frees the connection of a response that nobody will read. */
+export function release(response: Response | undefined): void {
+  // Not awaited: when the body was cloned, it settles only with the clone.
+  response?.body?.cancel().catch(() => {});
+}

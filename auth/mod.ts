@@ -1,0 +1,20 @@
+/**
+ * The `Auth` contract, the `fetch` that runs it, and every scheme that is not
+ * OAuth 2.
+ *
+ * ```ts
+ * import { BasicAuth, createFetch } from "@x/authflow/auth";
+ *
+ * const api = createFetch(new BasicAuth("user", "password"));
+ * ```
+ *
+ * @module
+ */
+export * from "./auth.ts";
+export * from "./basic_auth.ts";
+export * from "./bearer_auth.ts";
+export * from "./combine.ts";
+export * from "./create_fetch.ts";
+export * from "./errors.ts";
+export * from "./header_api_key.ts";
+export * from "./query_api_key.ts";

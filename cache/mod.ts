@@ -1,0 +1,15 @@
+/**
+ * Where OAuth 2 tokens are kept, and shared between processes.
+ *
+ * ```ts
+ * import { MemoryTokenCache } from "@x/authflow/cache";
+ *
+ * const cache = new MemoryTokenCache();
+ * ```
+ *
+ * @module
+ */
+export * from "./errors.ts";
+export * from "./memory_token_cache.ts";
+export * from "./token.ts";
+export * from "./token_cache.ts";

@@ -1,0 +1,83 @@
+import { AuthError } from "../auth/errors.ts";
+
+/** What an {@linkcode OAuth2Error} knows about the provider's answer. */
+export interface OAuth2ErrorOptions extends ErrorOptions {
+  /** The provider's `error`. */
+  code: string;
+  /** The provider's `error_description`. */
+  description?: string | undefined;
+  /** The provider's `error_uri`. */
+  uri?: string | undefined;
+  /** The HTTP status. */
+  status?: number | undefined;
+}
+
+/**
+ * The provider refused, or gave a reply that cannot be used.
+ *
+ * @example Usage
+ * ```ts
+ * import { OAuth2ClientCredentials, OAuth2Error } from "@x/authflow";
+ * import { assertEquals } from "@std/assert";
+ *
+ * const auth = new OAuth2ClientCredentials({
+ *   tokenUrl: "https://id.example.com/token",
+ *   clientId: "reports",
+ *   clientSecret: "wrong",
+ *   fetch: () => Response.json({ error: "invalid_client" }, { status: 401 }),
+ * });
+ * const error = await auth.getToken().catch((error) => error);
+ * assertEquals(error instanceof OAuth2Error && error.code, "invalid_client");
+ * ```
+ */
+export class OAuth2Error extends AuthError {
+  /** The name of the error's class. */
+  override name = "OAuth2Error";
+  /**
+   * The provider's `error`, such as `"invalid_grant"`. Two codes are ours:
+   * `"invalid_response"` for a reply that breaks the protocol, and
+   * `"invalid_id_token"` for an ID token that fails a check.
+   */
+  readonly code: string;
+  /** The provider's `error_description`. */
+  readonly description: string | undefined;
+  /** The provider's `error_uri`. */
+  readonly uri: string | undefined;
+  /** The HTTP status. Absent for an error that came through the browser. */
+  readonly status: number | undefined;
+
+  /**
+   * Constructs the error.
+   *
+   * @param message What failed, and what to try.
+   * @param options The provider's answer.
+   */
+  constructor(message: string, options: OAuth2ErrorOptions) {
+    super(message, options);
+    this.code = options.code;
+    this.description = options.description;
+    this.uri = options.uri;
+    this.status = options.status;
+  }
+}
+
+/**
+ * An account of an `OAuth2WebLogin` has no usable token: its owner must sign in.
+ *
+ * @example Usage
+ * ```ts
+ * import { LoginRequiredError, OAuth2WebLogin } from "@x/authflow";
+ * import { assertRejects } from "@std/assert";
+ *
+ * const login = new OAuth2WebLogin({
+ *   issuer: "https://id.example.com",
+ *   clientId: "app",
+ *   redirectUri: "https://app.example.com/callback",
+ * });
+ * await assertRejects(() => login.auth("new").getToken(), LoginRequiredError);
+ * ```
+ */
+export class LoginRequiredError extends AuthError {
+  /** The name of the error's class. */
+  override name = "LoginRequiredError";
+}
