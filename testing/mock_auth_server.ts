@@ -117,6 +117,8 @@ export class MockAuthServer implements AsyncDisposable {
   readonly #id = crypto.randomUUID().slice(0, 13);
   readonly #failures: (() => Response)[] = [];
   readonly #provider: MockProvider;
+  // Not `shutdown()`: it waits for the spare connections that browsers open.
+  readonly #stop = new AbortController();
   #server: Deno.HttpServer<Deno.NetAddr> | undefined;
 
   /**
@@ -185,6 +187,7 @@ export class MockAuthServer implements AsyncDisposable {
     this.#server ??= Deno.serve({
       hostname: "127.0.0.1",
       port: 0,
+      signal: this.#stop.signal,
       onListen() {},
       onError: cutShort,
     }, (request) => this.#handle(request));
@@ -231,9 +234,8 @@ export class MockAuthServer implements AsyncDisposable {
 
   /** Frees the port, if the server has one. */
   async [Symbol.asyncDispose](): Promise<void> {
-    const server = this.#server;
-    this.#server = undefined;
-    await server?.shutdown();
+    this.#stop.abort();
+    await this.#server?.finished;
   }
 
   async #handle(request: Request): Promise<Response> {
