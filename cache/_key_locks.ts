@@ -18,8 +18,8 @@ export class KeyLocks {
   readonly #held = new Map<string, Promise<void>>();
 
   /** Takes the lock. `signal` ends the wait. */
-  async acquire(key: string, signal: AbortSignal): Promise<TokenLock> {
-    signal.throwIfAborted();
+  async acquire(key: string, signal?: AbortSignal): Promise<TokenLock> {
+    signal?.throwIfAborted();
     for (let busy; (busy = this.#held.get(key));) await abortable(busy, signal);
     let free: () => void;
     const own = new Promise<void>((resolve) => free = resolve);
@@ -32,5 +32,15 @@ export class KeyLocks {
         return own;
       },
     };
+  }
+
+  /** Runs `task` under the lock. */
+  async run<T>(key: string, task: () => Promise<T>): Promise<T> {
+    const lock = await this.acquire(key);
+    try {
+      return await task();
+    } finally {
+      lock.release();
+    }
   }
 }

@@ -10,6 +10,9 @@
  * @module
  */
 export * from "./errors.ts";
+export * from "./file_token_cache.ts";
+export * from "./kv_token_cache.ts";
 export * from "./memory_token_cache.ts";
+export * from "./redis_token_cache.ts";
 export * from "./token.ts";
 export * from "./token_cache.ts";

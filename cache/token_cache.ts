@@ -53,3 +53,14 @@ export interface TokenLock {
   /** Frees the lock, unless it has passed to someone else. */
   release(): Promise<void>;
 }
+
+/** The options that the KV, file and Redis caches have in common. */
+export interface SharedTokenCacheOptions {
+  /**
+   * Encrypts the tokens, and hides the keys that they are stored under. It must
+   * be random, such as the output of `openssl rand -base64 32`, and at least 16
+   * long: it is not stretched as a password would be. All who share the store
+   * need the same one; any other, or none, is a `TokenCacheError`.
+   */
+  encryptionKey?: string | Uint8Array;
+}
