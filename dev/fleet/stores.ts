@@ -1,0 +1,79 @@
+// Stores for tests of the caches.
+import type { KvDatabase, Token } from "@x/authflow";
+
+export const ENCRYPTION_KEY = "0UbJx4oZ1m2Qm7r9wq3VtC8yN5sK6eHd";
+
+/** A token that can be renewed, and whose secrets are easy to look for. */
+export function token(name: string): Token {
+  return {
+    accessToken: `access-${name}`,
+    tokenType: "Bearer",
+    refreshToken: `refresh-${name}`,
+  };
+}
+
+/** A folder that goes away. Use it with `await using`. */
+export async function tempFolder() {
+  const path = await Deno.realPath(await Deno.makeTempDir());
+  return {
+    path,
+    file: `${path}/tokens.json`,
+    names: () => [...Deno.readDirSync(path)].map(({ name }) => name).sort(),
+    [Symbol.asyncDispose]: () => Deno.remove(path, { recursive: true }),
+  };
+}
+
+/** One operation on a database. `run` carries it out. */
+export type Interceptor = <T>(
+  call: { kind: "get" | "commit"; slot: string; expireIn?: number },
+  run: () => Promise<T>,
+) => Promise<T>;
+
+/** A view of `kv` whose reads and commits can be counted, delayed or failed. */
+export function tapped(kv: Deno.Kv) {
+  const tap = {
+    calls: 0,
+    intercept: undefined as Interceptor | undefined,
+    get: (key) =>
+      pass({ kind: "get", slot: String(key.at(-1)) }, () => kv.get(key)),
+    list: (selector) => kv.list(selector),
+    atomic() {
+      const operation = kv.atomic();
+      const call: Parameters<Interceptor>[0] = { kind: "commit", slot: "" };
+      return {
+        check: (check) => operation.check(check),
+        set(key, value, options) {
+          Object.assign(call, { slot: key.at(-1) }, options);
+          operation.set(key, value, options);
+        },
+        delete(key) {
+          call.slot = String(key.at(-1));
+          operation.delete(key);
+        },
+        commit: () => pass(call, () => operation.commit()),
+      };
+    },
+  } satisfies KvDatabase & Record<string, unknown>;
+  const pass: Interceptor = (call, run) => {
+    tap.calls++;
+    return tap.intercept ? tap.intercept(call, run) : run();
+  };
+  return tap;
+}
+
+/** Every entry of a database, as key and value. */
+export async function dump(kv: Deno.Kv) {
+  const entries = await Array.fromAsync(kv.list<string>({ prefix: [] }));
+  return entries.map(({ key, value }) => ({ key, value }));
+}
+
+/** Lets a test move `Date.now()` forward. Use it with `using`. */
+export function movableClock() {
+  const { now } = Date;
+  let offset = 0;
+  Date.now = () => now() + offset;
+  return {
+    advance: (ms: number) => offset += ms,
+    [Symbol.dispose]: () => void (Date.now = now),
+  };
+}
