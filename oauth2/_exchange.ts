@@ -1,0 +1,150 @@
+// One request to a provider: bounded in time and size, and retried if asked.
+import type { Auth } from "../auth/auth.ts";
+import { AuthError } from "../auth/errors.ts";
+import { abortable, deadline, sleep } from "../auth/_abort.ts";
+import { type Flow, relay } from "../auth/_flow.ts";
+import { reasonOf, redactError } from "../auth/_redact.ts";
+import { copyYielded, release } from "../auth/_request.ts";
+import { isSideRequest, routeOf, withRoute } from "../auth/_route.ts";
+import {
+  asMilliseconds,
+  failureAt,
+  invalidReply,
+  MAX_REPLY_BYTES,
+  parseFields,
+  readText,
+  type Reply,
+} from "./_reply.ts";
+import type { Settings } from "./_settings.ts";
+
+const RETRIES = 2;
+const MAX_RETRY_DELAY_MS = 30_000;
+const SECRET_FIELD =
+  /^(?!.*_type).*(secret|pass|token|code|assertion|key|otp)/i;
+
+export interface Exchange {
+  /** For messages: "get a token from". */
+  readonly action: string;
+  readonly url: string;
+  /** Makes it a POST. It is asked anew for each attempt. */
+  readonly form?: () => URLSearchParams | Promise<URLSearchParams>;
+  readonly auth?: Auth | undefined;
+  /** The last word on the request, just before it leaves. */
+  readonly finish?: (request: Request) => Request | Promise<Request>;
+  /** Permits retries, until it aborts. Absent where one could spend a code. */
+  readonly retryUntil?: AbortSignal | undefined;
+}
+
+/** No reply came, so the same request may work later. */
+export class Unreachable extends AuthError {}
+
+export async function* exchange(
+  settings: Settings,
+  plan: Exchange,
+): Flow<Reply> {
+  for (let retries = 0;; retries++) {
+    const mayRetry = plan.retryUntil && retries < RETRIES;
+    let delay = 200 * 2 ** retries * (0.5 + Math.random());
+    try {
+      const reply = yield* attempt(settings, plan);
+      if (!mayRetry || !isTransient(reply.response!.status)) return reply;
+      delay += retryAfter(reply.response!);
+      if (delay > MAX_RETRY_DELAY_MS) return reply;
+    } catch (error) {
+      if (!mayRetry || !(error instanceof Unreachable)) throw error;
+    }
+    await sleep(delay, plan.retryUntil);
+  }
+}
+
+export function isTransient(status: number): boolean {
+  return status >= 500 || status === 429 || status === 408;
+}
+
+function retryAfter({ headers }: Response): number {
+  const value = headers.get("retry-after") ?? "";
+  return asMilliseconds(value) ??
+    (Math.max(Date.parse(value) - Date.now(), 0) || 0);
+}
+
+async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
+  const { fetch, timeoutMs, clientAuth } = settings;
+  const failure = failureAt(plan.action, plan.url);
+  const secrets = [clientAuth.secret ?? ""];
+  const { signal, clear } = deadline(
+    timeoutMs,
+    `${failure}: no complete reply within ${timeoutMs} ms (timeoutMs)`,
+  );
+  const explain = (error: unknown, Kind: typeof AuthError) => {
+    if (error instanceof AuthError) return error;
+    const cause = redactError(error, secrets);
+    return new Kind(`${failure}: ${reasonOf(cause)}`, { cause });
+  };
+  let previous: Response | undefined;
+
+  async function* send(yielded: Request, given: Request): Flow<Response> {
+    let request = await copyYielded(yielded, given);
+    await collectSecrets(request, secrets);
+    if (plan.finish && !isSideRequest(yielded, given)) {
+      request = await abortable(Promise.resolve(plan.finish(request)), signal);
+      await collectSecrets(request, secrets);
+    }
+    request = new Request(request, {
+      redirect: "manual",
+      signal: AbortSignal.any([signal, yielded.signal]),
+    });
+    release(previous);
+    try {
+      return previous = fetch
+        ? await abortable(Promise.resolve(fetch(request)), signal, release)
+        : yield withRoute(request, { ...routeOf(yielded), detached: true });
+    } catch (error) {
+      throw explain(error, Unreachable);
+    }
+  }
+
+  try {
+    const body = await abortable(Promise.resolve(plan.form?.()), signal);
+    const request = new Request(plan.url, {
+      method: body ? "POST" : "GET",
+      headers: {
+        accept: "application/json",
+        ...body && { "content-type": "application/x-www-form-urlencoded" },
+      },
+      body,
+      signal,
+    });
+    const response = yield* plan.auth
+      ? relay(
+        plan.auth.authFlow(request.clone()),
+        (next) => send(next, request),
+      )
+      : send(request, request);
+    const text = await readText(response, MAX_REPLY_BYTES, signal).catch(
+      (error) => {
+        throw explain(error, Unreachable);
+      },
+    );
+    const reply = { failure, response, secrets };
+    if (text !== undefined) return { ...reply, fields: parseFields(text) };
+    throw invalidReply(reply, "it is larger than 1 MiB");
+  } catch (error) {
+    throw explain(error, AuthError);
+  } finally {
+    clear();
+  }
+}
+
+/** Notes what a request carries that the provider or `fetch` might quote. */
+async function collectSecrets(
+  request: Request,
+  secrets: string[],
+): Promise<void> {
+  const { search, searchParams } = new URL(request.url);
+  secrets.push(search.slice(1));
+  const form = new URLSearchParams(await request.clone().text());
+  for (const [name, value] of [...form, ...searchParams, ...request.headers]) {
+    if (name === "authorization") secrets.push(value.replace(/^\S+ /, ""));
+    else if (SECRET_FIELD.test(name)) secrets.push(value);
+  }
+}

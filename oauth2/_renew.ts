@@ -1,0 +1,128 @@
+// What happens under a key's lock: refresh if possible, else start over.
+import { AuthError } from "../auth/errors.ts";
+import type { Flow } from "../auth/_flow.ts";
+import type { Token } from "../cache/token.ts";
+import { OAuth2Error } from "./errors.ts";
+import type { Identity } from "./_cache_key.ts";
+import type { Client } from "./_client.ts";
+import { isTransient } from "./_exchange.ts";
+import { toForm } from "./_settings.ts";
+import { compact } from "./_token_reply.ts";
+
+/**
+ * All that a grant adds to the lifecycle.
+ *
+ * @internal
+ */
+export interface Grant extends Identity {
+  /** Gets a first token. `refusal` is why the last refresh token is no good. */
+  start(client: Client, refusal?: OAuth2Error): Flow<Token>;
+  /** Checks and completes a refreshed token. */
+  verify?(
+    client: Client,
+    token: Token,
+    context: { previous?: Token },
+  ): Flow<Token>;
+  /** A refresh token to use when the cache has none. */
+  readonly firstRefreshToken?: string;
+  /** How long `start` may wait for a person. */
+  readonly loginTimeoutMs?: number;
+}
+
+/** The cache entry that is being renewed. */
+export interface Entry {
+  readonly stored: Token | undefined;
+  /** Throws `LockLost` if someone else may be renewing it. */
+  assertHeld(): Promise<void>;
+  write(token: Token | undefined): Promise<void>;
+}
+
+export class LockLost extends AuthError {}
+
+// Errors that say nothing against the refresh token.
+const NOT_THE_TOKEN = [
+  "invalid_client",
+  "server_error",
+  "slow_down",
+  "temporarily_unavailable",
+  "use_dpop_nonce",
+];
+
+export async function* renew(
+  client: Client,
+  grant: Grant,
+  entry: Entry,
+): Flow<Token> {
+  const { stored } = entry;
+  let refusal: OAuth2Error | undefined;
+  for (
+    const refreshToken of new Set([
+      stored?.refreshToken,
+      grant.firstRefreshToken,
+    ])
+  ) {
+    if (!refreshToken) continue;
+    try {
+      return yield* refresh(client, grant, entry, refreshToken);
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+      refusal = error;
+    }
+    await entry.assertHeld();
+    // Only this code says for sure that the refresh token is dead.
+    if (refusal.code !== "invalid_grant") break;
+    if (stored) {
+      await entry.write(compact({ ...stored, refreshToken: undefined }));
+    }
+  }
+  return yield* grant.start(client, refusal);
+}
+
+/** RFC 6749 §6. */
+async function* refresh(
+  client: Client,
+  grant: Grant,
+  { stored, assertHeld, write }: Entry,
+  refreshToken: string,
+): Flow<Token> {
+  // The token has the scope that was granted, and asking for more would fail.
+  // Only a token that came from elsewhere can be narrowed by the option.
+  const scope = grant.firstRefreshToken && client.scope;
+  const form = toForm([...client.tokenForm({ scope })], [
+    ["grant_type", "refresh_token"],
+    ["refresh_token", refreshToken],
+  ]);
+  let rotated: Partial<Token> | undefined;
+  try {
+    const token = yield* client.requestToken(form, {
+      dpopKey: stored?.dpopKey,
+      beforeSend: assertHeld,
+      onRefreshToken: (rest) => rotated = rest,
+      grantedScope: stored?.scope,
+    });
+    const checked = grant.verify
+      ? yield* grant.verify(client, token, { previous: stored })
+      : token;
+    return compact({
+      refreshToken,
+      idToken: stored?.idToken,
+      claims: stored?.claims,
+      ...checked,
+    });
+  } catch (error) {
+    // The old refresh token is spent, so the new one must not go down with this.
+    const rest = stored ??
+      { accessToken: "", tokenType: "Bearer", expiresAt: 0 };
+    if (rotated) await write(compact({ ...rest, ...rotated }));
+    throw error;
+  }
+}
+
+/** Whether the provider understood a refresh, and said no. */
+function isRefusal(error: unknown): error is OAuth2Error {
+  if (!(error instanceof OAuth2Error) || !error.status) return false;
+  if (error.code === "invalid_response") {
+    return [400, 401].includes(error.status);
+  }
+  return !isTransient(error.status) && !NOT_THE_TOKEN.includes(error.code);
+}

@@ -1,0 +1,123 @@
+import { AuthError } from "../auth/errors.ts";
+import { reasonOf, redactError } from "../auth/_redact.ts";
+import { TokenCacheError } from "../cache/errors.ts";
+import type { Token } from "../cache/token.ts";
+import type {
+  TokenCache,
+  TokenLock,
+  TokenLockOptions,
+} from "../cache/token_cache.ts";
+import { KeyLocks, lockDeadline } from "../cache/_key_locks.ts";
+import { secretsOf } from "./_token_reply.ts";
+
+// The first tries keep the process alive, so that a script outlasts a blip.
+const AWAITED_DELAYS_MS = [50, 100, 200, 400];
+const LATER_DELAY_MS = 500;
+
+/** A change that the cache refused, and the lock that is kept until it is in. */
+interface Unsaved {
+  readonly token: Token | undefined;
+  readonly lock: TokenLock;
+  tries: number;
+  timer?: ReturnType<typeof setTimeout>;
+}
+
+/** Exclusive use of one key. */
+export interface Turn extends TokenLock {
+  /** Stores a token or removes it. A failure is returned, and retried later. */
+  write(token: Token | undefined): Promise<AuthError | undefined>;
+}
+
+/** A cache that loses no token while its store is down. */
+export class TokenStore {
+  readonly #cache: TokenCache;
+  readonly #unsaved = new Map<string, Unsaved>();
+  // Takes turns on a cache's lock that is being kept.
+  readonly #turns = new KeyLocks();
+
+  constructor(cache: TokenCache) {
+    this.#cache = cache;
+  }
+
+  /** Rejects as the cache does: pass that through `cacheFailure`. */
+  get(key: string): Promise<Token | undefined> {
+    const unsaved = this.#unsaved.get(key);
+    return unsaved ? Promise.resolve(unsaved.token) : this.#cache.get(key);
+  }
+
+  async lock(key: string, options: TokenLockOptions): Promise<Turn> {
+    const limit = lockDeadline(options);
+    const turn = await this.#turns.acquire(key, limit.signal).finally(
+      limit.clear,
+    );
+    try {
+      const kept = this.#unsaved.get(key);
+      clearTimeout(kept?.timer);
+      const lock = kept?.lock ?? await this.#cache.lock(key, options);
+      return {
+        // Nobody else has an unsaved refresh token, so nobody else can spend it.
+        isHeld: async () =>
+          this.#unsaved.has(key) || await lock.isHeld().catch((error) => {
+            throw cacheFailure(error);
+          }),
+        write: (token) => this.#write(key, token, lock),
+        release: async () => {
+          const unsaved = this.#unsaved.get(key);
+          if (unsaved) this.#saveLater(key, unsaved);
+          // A lock that cannot be freed lapses by itself.
+          else await lock.release().catch(() => {});
+          await turn.release();
+        },
+      };
+    } catch (error) {
+      await turn.release();
+      throw error === options.signal?.reason ? error : cacheFailure(error);
+    }
+  }
+
+  async #write(
+    key: string,
+    token: Token | undefined,
+    lock: TokenLock,
+  ): Promise<AuthError | undefined> {
+    try {
+      await (token ? this.#cache.set(key, token) : this.#cache.delete(key));
+      this.#unsaved.delete(key);
+    } catch (error) {
+      const tries = this.#unsaved.get(key)?.tries ?? 0;
+      this.#unsaved.set(key, { token, lock, tries });
+      const cause = redactError(error, token ? secretsOf(token) : []);
+      return new TokenCacheError(
+        `Cannot update the token cache: ${reasonOf(cause)}. The change stays ` +
+          "in memory, and is saved as soon as the store is back",
+        { cause },
+      );
+    }
+  }
+
+  #saveLater(key: string, unsaved: Unsaved): void {
+    const awaited = AWAITED_DELAYS_MS[unsaved.tries++];
+    const timer = setTimeout(async () => {
+      // Whoever has the turn instead saves, or calls this again.
+      const turn = await this.lock(key, { timeoutMs: 0 }).catch(() => {});
+      const latest = this.#unsaved.get(key);
+      if (latest) await turn?.write(latest.token);
+      await turn?.release();
+    }, awaited ?? LATER_DELAY_MS);
+    unsaved.timer = timer;
+    if (awaited === undefined) unrefTimer(timer);
+  }
+}
+
+/** Makes whatever a cache threw an `AuthError`. */
+export function cacheFailure(error: unknown): AuthError {
+  return error instanceof AuthError ? error : new TokenCacheError(
+    `Cannot use the token cache: ${reasonOf(error)}`,
+    { cause: error },
+  );
+}
+
+function unrefTimer(timer: number | { unref(): unknown }): void {
+  if (typeof timer === "number") globalThis.Deno?.unrefTimer(timer);
+  else timer.unref();
+}

@@ -1,0 +1,141 @@
+import type { AuthLike, Transport } from "../auth/auth.ts";
+import type { AuthError } from "../auth/errors.ts";
+import type { Token } from "../cache/token.ts";
+import type { TokenCache } from "../cache/token_cache.ts";
+import type { DisplayOptions, Receiver } from "./receiver.ts";
+
+/** Extra parameters for a provider. A list repeats the parameter. */
+export type OAuth2Params = Readonly<
+  Record<string, string | readonly string[] | undefined>
+>;
+
+/** The options that every grant takes. */
+export interface OAuth2Options {
+  /** The token endpoint. It wins over a discovered one. */
+  tokenUrl?: string | URL;
+  /**
+   * Where to discover the endpoints and keys. With it, ID tokens and callbacks
+   * are checked to come from this provider.
+   */
+  issuer?: string | URL;
+  /** The endpoint for `revoke()`. It wins over a discovered one. */
+  revocationUrl?: string | URL;
+  /** The client's id. */
+  clientId?: string;
+  /** The client's secret. */
+  clientSecret?: string;
+  /**
+   * How the client proves itself: `"basic"` (RFC 6749 §2.3.1, form-encoded
+   * first), `"basic-raw"` (not encoded), `"post"`, `"none"`, or any scheme, such
+   * as a `PrivateKeyJwt`. By default `"basic"` with a secret, else `"none"`.
+   */
+  clientAuth?: "basic" | "basic-raw" | "post" | "none" | AuthLike;
+  /** The scopes to ask for, as a list or separated by spaces. */
+  scope?: string | readonly string[];
+  /** Extra form fields for each token request. */
+  tokenParams?: OAuth2Params;
+  /**
+   * The header that carries the token.
+   *
+   * @default {"Authorization"}
+   */
+  headerName?: string;
+  /**
+   * That header's value, which must hold `{token}`.
+   *
+   * @default {"Bearer {token}"}
+   */
+  headerValue?: string;
+  /**
+   * The field of the reply that holds the token. By default `"access_token"`,
+   * or `"id_token"` for that response type.
+   */
+  tokenFieldName?: string;
+  /**
+   * How long before its expiry a token is renewed, up to half of its life.
+   * 0 turns that off.
+   *
+   * @default {30000}
+   */
+  earlyExpiryMs?: number;
+  /**
+   * The time for one request to the provider, with the body of its reply.
+   *
+   * @default {60000}
+   */
+  timeoutMs?: number;
+  /** Where tokens are kept. By default, one memory cache for the process. */
+  cache?: TokenCache;
+  /** Keeps several users' tokens apart. */
+  account?: string;
+  /** A transport for the provider's endpoints alone. By default the call's. */
+  fetch?: Transport;
+  /**
+   * Rewrites each token request, for a provider that departs from the RFC.
+   * `form` is the request's body, parsed.
+   */
+  mapTokenRequest?: (
+    request: Request,
+    form: URLSearchParams,
+  ) => Request | Promise<Request>;
+  /** Turns the fields of a successful token reply into those of the RFC. */
+  mapTokenResponse?: (body: Record<string, unknown>) => unknown;
+  /** Called after each new token is stored. */
+  onToken?: (token: Token) => unknown;
+  /**
+   * Told of a failure that did not fail the call: of saving a token, of an
+   * early renewal, or of `onToken`. By default it goes to `console.warn`.
+   */
+  onError?: (error: AuthError) => void;
+  /**
+   * Binds tokens to a key (RFC 9449). With `true`, the key is made for you and
+   * cached with the token. A key pair of your own is never stored.
+   */
+  dpop?: boolean | CryptoKeyPair;
+  /** Permits plain http endpoints that are not on loopback. */
+  allowInsecureHttp?: boolean;
+}
+
+/** The options of a login that goes through the authorization endpoint. */
+export interface OAuth2AuthorizationOptions extends OAuth2Options {
+  /** The authorization endpoint. Its own query is kept. */
+  authorizationUrl?: string | URL;
+  /** Extra query parameters, such as `prompt`, `login_hint` or `audience`. */
+  authorizationParams?: OAuth2Params;
+  /** The `response_type`. By default the URL's own, else the grant's. */
+  responseType?: string;
+  /** The `response_mode`: `"query"`, `"fragment"` or `"form_post"`. */
+  responseMode?: string;
+  /** A fixed nonce. By default a new one whenever an ID token is asked for. */
+  nonce?: string;
+  /**
+   * Where the provider sends the browser. It is sent exactly as given, except
+   * that port 0 picks a free port.
+   *
+   * @default {"http://localhost:5000/"}
+   */
+  redirectUri?: string;
+  /**
+   * How long a person has to sign in.
+   *
+   * @default {300000}
+   */
+  loginTimeoutMs?: number;
+  /** Pushes the request (RFC 9126) even if the provider does not require it. */
+  par?: boolean;
+  /** The endpoint for pushed requests. Giving it turns them on. */
+  parUrl?: string | URL;
+}
+
+/** The options of a grant that opens a browser on this machine. */
+export interface OAuth2BrowserOptions extends OAuth2AuthorizationOptions {
+  /**
+   * Shows the login page. By default, in the system's browser. If it throws an
+   * `AuthError` the login ends; after any other error the URL is printed.
+   */
+  openBrowser?: (url: string) => unknown;
+  /** The pages that the person sees at the end. */
+  display?: DisplayOptions;
+  /** How the reply gets back. By default `loopbackReceiver()`. */
+  receiver?: Receiver;
+}
