@@ -1,6 +1,5 @@
 import { parseHttpUrl } from "../auth/_check.ts";
 import { reasonOf } from "../auth/_redact.ts";
-import { AuthError } from "../auth/errors.ts";
 
 /** An opener that lasts this long was the browser itself, however it ends. */
 const STARTUP_MS = 5000;
@@ -15,14 +14,15 @@ type Env = (name: string) => string | undefined;
 const WINDOWS: Opener = ["rundll32.exe", "url.dll,FileProtocolHandler"];
 
 /**
- * Shows a URL in the person's browser, or rejects. It does not keep the process
- * alive, and may stay pending for as long as the browser runs.
+ * Shows a URL in the person's browser. It does not keep the process alive, and
+ * may stay pending for as long as the browser runs. It rejects with a plain
+ * `Error`, since an `AuthError` would end the login.
  */
 export async function openSystemBrowser(url: string): Promise<void> {
   // An opener would as gladly run a file, or take the text for an option.
   const href = parseHttpUrl(url)?.href;
-  if (!href) throw failure("the address is not http or https");
-  if (typeof Deno === "undefined") throw failure("that needs Deno");
+  if (!href) throw new Error("the address is not http or https");
+  if (typeof Deno === "undefined") throw new Error("that needs Deno");
   const reasons = [];
   for (const opener of openers(Deno.build.os, readEnv)) {
     try {
@@ -31,7 +31,7 @@ export async function openSystemBrowser(url: string): Promise<void> {
       reasons.push(reasonOf(error));
     }
   }
-  throw failure(reasons[0] ?? "there is no desktop");
+  throw new Error(reasons[0] ?? "there is no desktop");
 }
 
 /** The programs worth trying, best first. */
@@ -74,8 +74,4 @@ function readEnv(variable: string): string | undefined {
 /** Asks first, because a permission prompt would stop the whole process. */
 function isGranted(permission: Deno.PermissionDescriptor): boolean {
   return Deno.permissions.querySync(permission).state === "granted";
-}
-
-function failure(reason: string): AuthError {
-  return new AuthError(`Cannot open a browser: ${reason}`);
 }

@@ -1,5 +1,4 @@
 import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
-import { AuthError } from "../auth/errors.ts";
 import { openers, openSystemBrowser } from "./_system_browser.ts";
 
 const URL_TO_OPEN = "https://id.example.com/a?b=1&c=$(d);%22e%22";
@@ -72,11 +71,11 @@ Deno.test(
   },
   async () => {
     for (const url of ["file:///notes.txt", "--help", "javascript:0", ""]) {
-      await assertRejects(() => openSystemBrowser(url), AuthError, "not http");
+      await assertRejects(() => openSystemBrowser(url), Error, "not http");
     }
     await assertRejects(
       () => openSystemBrowser(URL_TO_OPEN),
-      AuthError,
+      Error,
       "--allow-run=",
     );
   },
@@ -113,7 +112,7 @@ Deno.test(
     assertStringIncludes(await system.outcome(["-A"]), "there is no desktop");
     assertEquals(
       await system.outcome(["-A"], { DISPLAY: ":0" }),
-      "AuthError: Cannot open a browser: xdg-open ended with status 3",
+      "Error: xdg-open ended with status 3",
     );
   },
 );
