@@ -15,6 +15,7 @@ export * from "./basic_auth.ts";
 export * from "./bearer_auth.ts";
 export * from "./combine.ts";
 export * from "./create_fetch.ts";
+export * from "./digest_auth.ts";
 export * from "./errors.ts";
 export * from "./header_api_key.ts";
 export * from "./query_api_key.ts";
