@@ -18,5 +18,6 @@ export * from "./create_fetch.ts";
 export * from "./digest_auth.ts";
 export * from "./errors.ts";
 export * from "./header_api_key.ts";
+export * from "./negotiate_auth.ts";
 export * from "./ntlm_auth.ts";
 export * from "./query_api_key.ts";
