@@ -1,9 +1,11 @@
 import { assert, assertEquals, assertThrows } from "@std/assert";
 import { encodeBase64 } from "@std/encoding/base64";
-import { generateKeyPairSync } from "node:crypto";
 import { seeded } from "../dev/support/random.ts";
 import { assertNoSecret } from "../dev/support/secrets.ts";
 import { readCertificatePem, readPrivateKeyPem } from "./_pem.ts";
+
+// Given a literal specifier, Deno 2.5 downloads Node's types from npm.
+const { generateKeyPairSync } = await import(["node", "crypto"].join(":"));
 
 const rsa = generateKeyPairSync("rsa", { modulusLength: 2048 });
 const p256 = generateKeyPairSync("ec", { namedCurve: "P-256" });
