@@ -2,6 +2,7 @@
 
 import { abortable, deadline, sleep } from "../auth/_abort.ts";
 import { outcomePage, relayPage } from "./_login_pages.ts";
+import { readText } from "./_reply.ts";
 import { stateFault, withRefusal } from "./_reply_state.ts";
 import type { ReceiverLogin } from "./receiver.ts";
 
@@ -31,7 +32,7 @@ export class LoopbackLogin {
     request: Request,
     info: { completed: Promise<void> },
   ): Promise<Response> {
-    const { pathname, searchParams: query } = new URL(request.url);
+    const { pathname, search, searchParams: query } = new URL(request.url);
     const here = () => [...logins].filter((login) => login.#path === pathname);
     if (!here().length) return new Response("Not found", { status: 404 });
     if (request.method === "GET") {
@@ -42,11 +43,14 @@ export class LoopbackLogin {
         headers: { Allow: "GET, POST" },
       });
     }
-    const reply = request.method === "GET" ? query : await readForm(request);
-    if (!reply) {
+    const text = request.method === "GET"
+      ? search
+      : await readText(request, MAX_BODY_BYTES);
+    if (text === undefined) {
       for (const login of here()) login.#lastFault = "it is over 64 KiB";
       return new Response("The reply is over 64 KiB", { status: 413 });
     }
+    const reply = new URLSearchParams(text);
     const owner = here().find((one) => !stateFault(reply, one.#login.state));
     if (owner) return await owner.#accept(reply, info.completed);
 
@@ -88,16 +92,4 @@ export class LoopbackLogin {
 
 function refusal(login: ReceiverLogin | undefined, fault?: string): Response {
   return outcomePage(login?.display ?? {}, `The reply was refused: ${fault}.`);
-}
-
-/** The posted form, unless it is too long. */
-async function readForm(request: Request) {
-  if (Number(request.headers.get("Content-Length")) > MAX_BODY_BYTES) return;
-  const decoder = new TextDecoder();
-  let [text, length] = ["", 0];
-  for await (const chunk of request.body ?? []) {
-    if ((length += chunk.length) > MAX_BODY_BYTES) return;
-    text += decoder.decode(chunk, { stream: true });
-  }
-  return new URLSearchParams(text + decoder.decode());
 }

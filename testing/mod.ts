@@ -17,4 +17,8 @@
  * @module
  */
 export * from "./create_token.ts";
+export * from "./isolate_token_cache.ts";
 export * from "./mock_auth_server.ts";
+export * from "./mock_browser.ts";
+export * from "./mock_token_cache.ts";
+export * from "./test_token_cache.ts";
