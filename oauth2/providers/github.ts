@@ -1,0 +1,26 @@
+import type { Provider } from "./provider.ts";
+
+/**
+ * GitHub, for OAuth apps and for the user tokens of GitHub Apps.
+ *
+ * @example Usage
+ * ```ts
+ * import { github, OAuth2DeviceCode } from "@x/authflow";
+ *
+ * const auth = new OAuth2DeviceCode({
+ *   ...github(),
+ *   clientId: "cli",
+ *   scope: ["repo"],
+ * });
+ * ```
+ *
+ * @returns Options to spread into a grant's.
+ */
+export function github(): Provider {
+  return {
+    authorizationUrl: "https://github.com/login/oauth/authorize",
+    tokenUrl: "https://github.com/login/oauth/access_token",
+    deviceAuthorizationUrl: "https://github.com/login/device/code",
+    clientAuth: "post",
+  };
+}

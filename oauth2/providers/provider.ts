@@ -1,0 +1,13 @@
+/** A provider's endpoints, to spread into the options of any grant. */
+export interface Provider {
+  /** The authorization endpoint. */
+  authorizationUrl: string;
+  /** The token endpoint. */
+  tokenUrl: string;
+  /** The device authorization endpoint, if there is one. */
+  deviceAuthorizationUrl?: string;
+  /** The revocation endpoint, if there is one. */
+  revocationUrl?: string;
+  /** Set where the provider's documentation puts the secret in the form. */
+  clientAuth?: "post";
+}
