@@ -20,6 +20,7 @@ import {
   s3Path,
   signature,
   type Signer,
+  type SigningKey,
   signingKey,
 } from "./_sigv4.ts";
 
@@ -108,7 +109,7 @@ export class AwsSigV4 implements Auth {
   readonly #credentials: AwsSigV4Options["credentials"];
   readonly #region: string | undefined;
   readonly #service: string | undefined;
-  readonly #keys = new Map<string, Uint8Array>();
+  readonly #keys = new Map<string, SigningKey>();
   #lastHost: HostScope | undefined;
 
   /**
