@@ -43,7 +43,10 @@ export class Client {
   /** Aborts when nobody waits any more. It ends waits, but no request. */
   readonly signal: AbortSignal;
 
-  constructor(settings: Settings, signal = new AbortController().signal) {
+  constructor(
+    settings: Settings,
+    signal: AbortSignal = new AbortController().signal,
+  ) {
     this.settings = settings;
     this.signal = signal;
   }

@@ -24,6 +24,7 @@ export * from "./jwt_bearer.ts";
 export * from "./loopback_receiver.ts";
 export type * from "./options.ts";
 export * from "./password.ts";
+export * from "./paste_receiver.ts";
 export * from "./private_key_jwt.ts";
 export type * from "./receiver.ts";
 export * from "./refresh_token.ts";
