@@ -11,6 +11,7 @@
  * @module
  */
 export * from "./auth.ts";
+export * from "./aws_sig_v4.ts";
 export * from "./basic_auth.ts";
 export * from "./bearer_auth.ts";
 export * from "./combine.ts";
@@ -19,5 +20,7 @@ export * from "./digest_auth.ts";
 export * from "./errors.ts";
 export * from "./header_api_key.ts";
 export * from "./negotiate_auth.ts";
+export * from "./netrc_auth.ts";
 export * from "./ntlm_auth.ts";
+export * from "./oauth1.ts";
 export * from "./query_api_key.ts";

@@ -26,6 +26,7 @@ export type * from "./options.ts";
 export * from "./password.ts";
 export * from "./paste_receiver.ts";
 export * from "./private_key_jwt.ts";
+export * from "./providers/mod.ts";
 export type * from "./receiver.ts";
 export * from "./refresh_token.ts";
 export type * from "./signing_key_options.ts";
