@@ -169,3 +169,12 @@ Deno.test("a side request's redirect is handed to the flow, never followed", asy
   await response.text();
   assertEquals([handed, response.status, paths], [302, 302, ["/login"]]);
 });
+
+Deno.test("a request whose path was only escaped anew is still the caller's", async () => {
+  const escape = (request: Request) =>
+    new Request(request.url.replace("(", "%28"));
+  const response = await createFetch(escape, through(["/b"]))(
+    "https://a.example/a(",
+  );
+  assertEquals([response.status, response.url], [200, "https://a.example/b"]);
+});

@@ -31,5 +31,13 @@ export function isSideRequest(request: Request, given: Request): boolean {
   if (request.method !== given.method) return true;
   const a = new URL(request.url);
   const b = new URL(given.url);
-  return a.origin !== b.origin || a.pathname !== b.pathname;
+  return a.origin !== b.origin || decodedPath(a) !== decodedPath(b);
+}
+
+// A signer may spell the same path with other escapes.
+function decodedPath({ pathname }: URL): string {
+  return pathname.replace(
+    /%([\da-f]{2})/gi,
+    (_, hex) => String.fromCharCode(parseInt(hex, 16)),
+  );
 }
