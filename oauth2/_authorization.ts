@@ -84,8 +84,8 @@ export class Authorization {
     this.#pushes = options.par === true || parUrl !== undefined;
     check(
       !options.par || parUrl || settings.issuer,
-      "parUrl",
-      'be given, unless "issuer" is',
+      "par",
+      'come with "parUrl" or "issuer"',
     );
     this.identity = [
       authorizationUrl ?? "",

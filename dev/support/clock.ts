@@ -12,3 +12,18 @@ export function fakeClock() {
     },
   };
 }
+
+/** Until disposed, notes each wait of under a minute and ends it at once. */
+export function skipWaits() {
+  const real = setTimeout;
+  const delays: number[] = [];
+  Object.assign(globalThis, {
+    setTimeout: (run: () => void, ms: number) =>
+      ms < 60_000 ? (delays.push(ms), real(run)) : real(run, ms),
+  });
+  return {
+    delays,
+    [Symbol.dispose]: () =>
+      void Object.assign(globalThis, { setTimeout: real }),
+  };
+}
