@@ -1,7 +1,5 @@
 // Version 1 of what is stored, as docs/caches.md describes it. Every later
 // release must open it: testdata/ holds samples.
-import { decodeBase64, encodeBase64 } from "@std/encoding/base64";
-import { encodeHex } from "@std/encoding/hex";
 import { check } from "../auth/_check.ts";
 import { parseFields, type Store, storeError } from "./_store.ts";
 import type { Token } from "./token.ts";
@@ -135,7 +133,7 @@ export class RecordFormat {
   }
 
   async #hash(text: string): Promise<string> {
-    return encodeHex(
+    return hex(
       this.#secret
         ? await crypto.subtle.sign(
           "HMAC",
@@ -154,11 +152,14 @@ export class RecordFormat {
       records,
       utf8(text),
     );
-    return encodeBase64(new Uint8Array([...iv, ...new Uint8Array(data)]));
+    return base64([...iv, ...new Uint8Array(data)]);
   }
 
   async #open(name: string, sealed: unknown): Promise<string> {
-    const bytes = decodeBase64(String(sealed));
+    const bytes = Uint8Array.from(
+      atob(String(sealed)),
+      (char) => char.charCodeAt(0),
+    );
     const data = await crypto.subtle.decrypt(
       gcm(bytes.slice(0, IV_LENGTH), name),
       (await this.#keys()).records,
@@ -207,4 +208,16 @@ function gcm(iv: Bytes, name: string): AesGcmParams {
 
 function utf8(text: string): Bytes {
   return new TextEncoder().encode(text);
+}
+
+// Not @std/encoding, which needs ArrayBuffer.transfer(): Node 20 lacks it.
+function hex(bytes: ArrayBuffer): string {
+  return Array.from(
+    new Uint8Array(bytes),
+    (byte) => byte.toString(16).padStart(2, "0"),
+  ).join("");
+}
+
+function base64(bytes: number[]): string {
+  return btoa(bytes.map((byte) => String.fromCharCode(byte)).join(""));
 }
