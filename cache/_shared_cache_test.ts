@@ -1,13 +1,8 @@
 // What the persistent caches share, seen through the one on KV.
 import { assert, assertEquals, assertRejects } from "@std/assert";
 import { AuthTimeoutError } from "../auth/errors.ts";
-import {
-  dump,
-  ENCRYPTION_KEY,
-  movableClock,
-  tapped,
-  token,
-} from "../dev/fleet/stores.ts";
+import { dump, ENCRYPTION_KEY, tapped, token } from "../dev/fleet/stores.ts";
+import { fakeClock } from "../dev/support/clock.ts";
 import { TokenCacheError } from "./errors.ts";
 import { KvTokenCache } from "./kv_token_cache.ts";
 
@@ -17,7 +12,7 @@ const away = () => Promise.reject(new Error("the store is away"));
 /** Two caches on a database that holds one token. The first can be tapped. */
 async function setUp(encryptionKey?: string) {
   const kv = await Deno.openKv(":memory:");
-  const clock = movableClock();
+  const clock = fakeClock();
   const tap = tapped(kv);
   const open = () => new KvTokenCache(kv, { encryptionKey });
   const rival = open();

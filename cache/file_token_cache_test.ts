@@ -8,11 +8,12 @@ import {
 import { toFileUrl } from "@std/path/to-file-url";
 import { AuthTimeoutError } from "../auth/errors.ts";
 import {
-  ENCRYPTION_KEY,
-  movableClock,
-  tempFolder,
-  token,
-} from "../dev/fleet/stores.ts";
+  assertOpensSample,
+  readSample,
+  SAMPLES,
+} from "../dev/fleet/samples.ts";
+import { ENCRYPTION_KEY, tempFolder, token } from "../dev/fleet/stores.ts";
+import { fakeClock } from "../dev/support/clock.ts";
 import { seeded } from "../dev/support/random.ts";
 import { assertNoSecret } from "../dev/support/secrets.ts";
 import { testTokenCache } from "../testing/test_token_cache.ts";
@@ -209,7 +210,7 @@ Deno.test("FileTokenCache leaves alone a file that it cannot use", async () => {
 
 Deno.test("FileTokenCache drops dead entries when it next writes", async () => {
   await using folder = await tempFolder();
-  using clock = movableClock();
+  using clock = fakeClock();
   const cache = new FileTokenCache(folder.file);
   const expiresAt = Date.now() + 1000;
   const brief = { accessToken: "a", tokenType: "Bearer" };
@@ -253,5 +254,50 @@ Deno.test("FileTokenCache says that it needs Deno", () => {
 Deno.test("FileTokenCache names a bad path", () => {
   for (const path of ["", undefined, new URL("https://example.com/")]) {
     assertThrows(() => new FileTokenCache(path as never), TypeError, '"path"');
+  }
+});
+
+for (const { variant, encryptionKey } of SAMPLES) {
+  Deno.test(`FileTokenCache opens the ${variant} sample of version 1`, async () => {
+    await using folder = await tempFolder();
+    await Deno.writeTextFile(folder.file, await readSample("file", variant));
+    await assertOpensSample(new FileTokenCache(folder.file, { encryptionKey }));
+  });
+}
+
+Deno.test("FileTokenCache's records can be copied to an encrypted cache", async () => {
+  await using folder = await tempFolder();
+  const open = () =>
+    new FileTokenCache(folder.file, { encryptionKey: ENCRYPTION_KEY });
+  const { header: _, ...records } =
+    JSON.parse(await readSample("file", "plain")).entries;
+  for (const name in records) {
+    await open().set(records[name].key, records[name].token);
+  }
+  await assertOpensSample(open());
+});
+
+Deno.test("FileTokenCache locks on a Deno that has no tryLock()", async () => {
+  await using folder = await tempFolder();
+  const { prototype } = Deno.FsFile;
+  const original = Object.getOwnPropertyDescriptors(prototype);
+  Reflect.deleteProperty(prototype, "tryLock");
+  try {
+    const lock = (timeoutMs?: number) =>
+      new FileTokenCache(folder.file).lock("key", { timeoutMs });
+    const first = await lock();
+    await Promise.all(
+      [0, 0].map((ms) => assertRejects(() => lock(ms), AuthTimeoutError)),
+    );
+    // The wait that was given up gets the lock now, and must pass it on.
+    await first.release();
+    const second = await lock();
+    const waiting = lock();
+    await second.release();
+    const third = await waiting;
+    assert(await third.isHeld());
+    await third.release();
+  } finally {
+    Object.defineProperties(prototype, original);
   }
 });

@@ -1,4 +1,11 @@
 import { assert, assertEquals, assertRejects, assertThrows } from "@std/assert";
+import { createFetch, OAuth2ClientCredentials } from "@x/authflow";
+import { MockAuthServer } from "@x/authflow/testing";
+import {
+  assertOpensSample,
+  readSample,
+  SAMPLES,
+} from "../dev/fleet/samples.ts";
 import { dump, ENCRYPTION_KEY, tapped, token } from "../dev/fleet/stores.ts";
 import { assertNoSecret } from "../dev/support/secrets.ts";
 import { testTokenCache } from "../testing/test_token_cache.ts";
@@ -110,4 +117,31 @@ Deno.test("KvTokenCache names a bad option", async () => {
     );
     assertNoSecret(error, "hunter2");
   }
+});
+
+for (const { variant, encryptionKey } of SAMPLES) {
+  Deno.test(`KvTokenCache opens the ${variant} sample of version 1`, async () => {
+    using kv = await Deno.openKv(":memory:");
+    for (const { key, value } of JSON.parse(await readSample("kv", variant))) {
+      await kv.set(key, value);
+    }
+    await assertOpensSample(new KvTokenCache(kv, { encryptionKey }));
+  });
+}
+
+Deno.test("KvTokenCache is not touched by a warm call, even of a new Auth", async () => {
+  using kv = await Deno.openKv(":memory:");
+  const tap = tapped(kv);
+  const cache = new KvTokenCache(tap, { encryptionKey: ENCRYPTION_KEY });
+  const server = new MockAuthServer();
+  const call = (account: string) =>
+    createFetch(
+      new OAuth2ClientCredentials({ ...server.options, account, cache }),
+      { fetch: server.fetch },
+    )(server.apiUrl).then((response) => response.json());
+  const [a, b] = [await call("a"), await call("b")];
+  assert(a.accessToken !== b.accessToken);
+  tap.calls = 0;
+  assertEquals([await call("a"), await call("b")], [a, b]);
+  assertEquals(tap.calls, 0);
 });

@@ -66,14 +66,3 @@ export async function dump(kv: Deno.Kv) {
   const entries = await Array.fromAsync(kv.list<string>({ prefix: [] }));
   return entries.map(({ key, value }) => ({ key, value }));
 }
-
-/** Lets a test move `Date.now()` forward. Use it with `using`. */
-export function movableClock() {
-  const { now } = Date;
-  let offset = 0;
-  Date.now = () => now() + offset;
-  return {
-    advance: (ms: number) => offset += ms,
-    [Symbol.dispose]: () => void (Date.now = now),
-  };
-}
