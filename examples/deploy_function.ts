@@ -1,0 +1,53 @@
+/**
+ * A function that reads one resource of an API whose provider rotates refresh
+ * tokens. However many isolates run it, one refreshes and the rest share the
+ * result through Deno KV. On Deno Deploy it needs no flags. Elsewhere:
+ *
+ * ```sh
+ * export API_URL=… TOKEN_URL=… CLIENT_ID=… CLIENT_SECRET=… REFRESH_TOKEN=…
+ * export ENCRYPTION_KEY=… # once, from `openssl rand -base64 32`
+ * deno serve --unstable-kv --allow-env --allow-net examples/deploy_function.ts
+ * ```
+ *
+ * @module
+ */
+import {
+  AuthError,
+  createFetch,
+  KvTokenCache,
+  OAuth2RefreshToken,
+} from "@x/authflow";
+
+function env(name: string): string {
+  const value = Deno.env.get(name);
+  if (!value) throw new Error(`Set the environment variable ${name}`);
+  return value;
+}
+
+// Built once for each isolate, so that a valid token comes from memory.
+const apiUrl = env("API_URL");
+const api = createFetch(
+  new OAuth2RefreshToken({
+    tokenUrl: env("TOKEN_URL"),
+    clientId: env("CLIENT_ID"),
+    clientSecret: env("CLIENT_SECRET"),
+    refreshToken: env("REFRESH_TOKEN"), // Its successors live in the cache.
+    cache: new KvTokenCache(await Deno.openKv(), {
+      encryptionKey: env("ENCRYPTION_KEY"),
+    }),
+  }),
+);
+
+export default {
+  async fetch(): Promise<Response> {
+    try {
+      const { body, status, headers } = await api(apiUrl);
+      const type = headers.get("Content-Type") ?? "application/octet-stream";
+      return new Response(body, { status, headers: { "Content-Type": type } });
+    } catch (error) {
+      if (!(error instanceof AuthError)) throw error;
+      console.error(error); // It holds no secret.
+      return new Response("Cannot sign in to the API", { status: 502 });
+    }
+  },
+} satisfies Deno.ServeDefaultExport;
