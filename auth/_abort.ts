@@ -70,3 +70,9 @@ export function deadline(
     },
   };
 }
+
+/** Keeps a timer from holding the process open. */
+export function unref(timer: number | { unref(): unknown }): void {
+  if (typeof timer === "object") timer.unref();
+  else globalThis.Deno?.unrefTimer(timer);
+}

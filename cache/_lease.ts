@@ -1,5 +1,6 @@
 // A lock made of compare-and-swap, for stores that cannot tell when a process
 // has died. A dead holder is replaced after LEASE_MS + GRACE_MS at most.
+import { unref } from "../auth/_abort.ts";
 import { parseFields, type Slot, type Store, untilSwapped } from "./_store.ts";
 import type { TokenLock } from "./token_cache.ts";
 
@@ -107,9 +108,4 @@ class Lease implements TokenLock {
   async #now(): Promise<number> {
     return await this.#store.now?.() ?? Date.now();
   }
-}
-
-function unref(timer: number | { unref(): unknown }): void {
-  if (typeof timer === "object") timer.unref();
-  else globalThis.Deno?.unrefTimer(timer);
 }

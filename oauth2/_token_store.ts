@@ -1,4 +1,5 @@
 import { AuthError } from "../auth/errors.ts";
+import { unref } from "../auth/_abort.ts";
 import { reasonOf, redactError } from "../auth/_redact.ts";
 import { TokenCacheError } from "../cache/errors.ts";
 import type { Token } from "../cache/token.ts";
@@ -105,7 +106,7 @@ export class TokenStore {
       await turn?.release();
     }, awaited ?? LATER_DELAY_MS);
     unsaved.timer = timer;
-    if (awaited === undefined) unrefTimer(timer);
+    if (awaited === undefined) unref(timer);
   }
 }
 
@@ -115,9 +116,4 @@ export function cacheFailure(error: unknown): AuthError {
     `Cannot use the token cache: ${reasonOf(error)}`,
     { cause: error },
   );
-}
-
-function unrefTimer(timer: number | { unref(): unknown }): void {
-  if (typeof timer === "number") globalThis.Deno?.unrefTimer(timer);
-  else timer.unref();
 }
