@@ -1,40 +1,8 @@
 import { assertEquals } from "@std/assert";
 import { MockAuthServer } from "@x/authflow/testing";
-import { lines } from "../dev/fleet/lines.ts";
+import { startIsolate } from "../dev/fleet/isolate.ts";
 import { signIn } from "../dev/fleet/sign_in.ts";
 import { ENCRYPTION_KEY, tempFolder } from "../dev/fleet/stores.ts";
-
-/** Runs the example, as one isolate. */
-async function startIsolate(env: Record<string, string>) {
-  const child = new Deno.Command(Deno.execPath(), {
-    args: [
-      "serve",
-      "--host=127.0.0.1",
-      "--port=0",
-      "--unstable-kv",
-      "--allow-env",
-      "--allow-net=127.0.0.1",
-      import.meta.resolve("./deploy_function.ts"),
-    ],
-    env: { ...env, NO_COLOR: "1" },
-    stderr: "piped",
-  }).spawn();
-  const listening = Promise.withResolvers<string>();
-  const ended = (async () => {
-    let log = "";
-    for await (const line of lines(child.stderr)) {
-      log += `${line}\n`;
-      const url = line.match(/Listening on (http\S+)/)?.[1];
-      if (url) listening.resolve(url);
-    }
-    await child.status;
-    listening.reject(new Error(`The example did not start:\n${log}`));
-  })();
-  return {
-    url: await listening.promise,
-    [Symbol.asyncDispose]: () => (child.kill(), ended),
-  };
-}
 
 async function statusOf({ url }: { url: string }) {
   const response = await fetch(url);
@@ -55,8 +23,8 @@ Deno.test("Isolates of the deploy function share one rotating refresh token", as
     // The default database is kept under this folder.
     DENO_DIR: folder.path,
   };
-  await using first = await startIsolate(env);
-  await using second = await startIsolate(env);
+  await using first = await startIsolate("deploy_function.ts", env);
+  await using second = await startIsolate("deploy_function.ts", env);
 
   for (let round = 1; round <= 3; round++) {
     const statuses = await Promise.all(

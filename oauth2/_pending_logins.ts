@@ -1,7 +1,7 @@
 // Web logins between their start and their finish. Each lives in the token
 // cache, so that any isolate can finish it, under a key that takes both the
 // state and a cookie of the browser that began it.
-import { deleteCookie, getCookies, setCookie } from "@std/http/cookie";
+import { deleteCookie, setCookie } from "@std/http/cookie";
 import type { TokenCache } from "../cache/token_cache.ts";
 import { OAuth2Error } from "./errors.ts";
 import type { Authorization, Login } from "./_authorization.ts";
@@ -63,7 +63,9 @@ export class PendingLogins {
   ): Promise<PendingLogin> {
     if (!state) throw refusal('the callback has no "state"');
     const name = this.#cookieName(state);
-    const secret = getCookies(request.headers)[name];
+    // Not `getCookies`, which throws when any other cookie is malformed.
+    const secret = request.headers.get("cookie")?.split(/[;,] */)
+      .find((pair) => pair.startsWith(`${name}=`))?.slice(name.length + 1);
     if (!secret) {
       throw refusal(
         "it was not begun in this browser, on this host, or it has expired",

@@ -58,8 +58,8 @@ Deno.test("a web login stores the token under its account, and returns to the pa
     /^__Host-authflow-[\w-]{8}=[\w-]{43}; Secure; HttpOnly; Max-Age=300; SameSite=Lax; Path=\/$/,
   );
   const cookies = [a, b].map(({ setCookie }) => setCookie.split(";")[0]).join(
-    "; ",
-  );
+    "; =nameless; ",
+  ) + ";";
   await login().finish(b.callback(`code=B&state=${b.state}`, cookies));
   const { account, token, response } = await login().finish(
     a.callback(`code=A&state=${a.state}`, cookies),

@@ -1,0 +1,37 @@
+import { SECRET, startProvider } from "../interop/oidc_provider.ts";
+import { serve } from "../support/http.ts";
+import { startIsolate } from "./isolate.ts";
+import { ENCRYPTION_KEY, tempFolder } from "./stores.ts";
+
+/**
+ * The web example at oidc-provider, in two processes behind one address. One
+ * serves the callback, and the other all the rest.
+ */
+export async function startWebSite() {
+  await using stack = new AsyncDisposableStack();
+  const provider = stack.use(await startProvider());
+  const folder = stack.use(await tempFolder());
+  const front = stack.use(serve((request): Promise<Response> => {
+    const { pathname, search } = new URL(request.url);
+    const { url } = pathname === "/callback" ? second : first;
+    const { method, headers } = request;
+    return fetch(new URL(pathname + search, url), {
+      method,
+      headers,
+      redirect: "manual",
+    });
+  }));
+  const env = {
+    ISSUER: provider.issuer,
+    API_URL: provider.apiUrl,
+    CLIENT_ID: "basic",
+    CLIENT_SECRET: SECRET,
+    SITE_URL: front.url,
+    ENCRYPTION_KEY,
+    // The default database is kept under this folder.
+    DENO_DIR: folder.path,
+  };
+  const first = stack.use(await startIsolate("web_login.ts", env));
+  const second = stack.use(await startIsolate("web_login.ts", env));
+  return Object.assign(stack.move(), { url: front.url, provider });
+}
