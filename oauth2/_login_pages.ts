@@ -21,17 +21,19 @@ p + p { color: var(--soft) }`;
 const CLOSE = `history.replaceState(null, "", location.pathname);
 setTimeout(() => close(), {display_time});`;
 
-/** A server never sees a fragment. A form keeps its token out of any URL. */
+/**
+ * A server never sees a fragment. A form keeps its token out of any URL. A
+ * field named `submit` would hide the form's own method.
+ */
 const RELAY = `const form = document.createElement("form");
-const submit = form.submit.bind(form);
+const fields = [...new URLSearchParams(location.hash.slice(1))];
 form.method = "post";
+form.append(...fields.map(([name, value]) =>
+  Object.assign(document.createElement("input"), { type: "hidden", name, value })
+));
 document.body.append(form);
-for (const [name, value] of new URLSearchParams(location.hash.slice(1))) {
-  const input = document.createElement("input");
-  form.append(Object.assign(input, { type: "hidden", name, value }));
-}
 history.replaceState(null, "", location.pathname + location.search);
-submit();`;
+HTMLFormElement.prototype.submit.call(form);`;
 
 /** The page that ends a login: a failure if there is one, else a success. */
 export function outcomePage(
@@ -42,7 +44,7 @@ export function outcomePage(
     const html = display.successHtml ??
       outcome("Signed in", "ok", "m7.5 12.5 3 3 6-6.5");
     const time = display.successDisplayMs ?? 1000;
-    return respond(200, fill(html, time, "The application has its access."));
+    return respond(200, fill(html, time, "The application can now continue."));
   }
   const html = display.failureHtml ??
     outcome("Sign-in failed", "bad", "m8.5 8.5 7 7m0-7-7 7");
