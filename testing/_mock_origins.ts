@@ -1,8 +1,4 @@
-/**
- * Lets `mockBrowser()` reach the mock servers that have no port. The references
- * are weak, since such a server need not be disposed of.
- */
-export const mockOrigins = new Map<
-  string,
-  WeakRef<{ fetch(request: Request): Promise<Response> }>
->();
+import type { Transport } from "../auth/auth.ts";
+
+/** By origin, so that `mockBrowser()` reaches mock servers that have no port. */
+export const mockOrigins = new Map<string, Transport>();

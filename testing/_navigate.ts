@@ -75,7 +75,7 @@ async function send(
     redirect: "manual",
     signal,
   });
-  const transport = mockOrigins.get(url.origin)?.deref()?.fetch ??
+  const transport = mockOrigins.get(url.origin) ??
     (isBack ? nativeFetch : fetch);
   const response = await transport(request);
   for (const header of response.headers.getSetCookie()) {

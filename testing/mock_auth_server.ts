@@ -129,7 +129,7 @@ export class MockAuthServer implements AsyncDisposable {
   constructor(options: MockAuthServerOptions = {}) {
     const origin = `https://mock-${this.#id}.invalid`;
     this.#provider = new MockProvider(origin, withDefaults(options));
-    mockOrigins.set(origin, new WeakRef(this));
+    mockOrigins.set(origin, this.fetch);
   }
 
   /**
