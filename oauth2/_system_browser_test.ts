@@ -2,6 +2,13 @@ import { assertEquals, assertRejects, assertStringIncludes } from "@std/assert";
 import { openers, openSystemBrowser } from "./_system_browser.ts";
 
 const URL_TO_OPEN = "https://id.example.com/a?b=1&c=$(d);%22e%22";
+const NO_DESKTOP = {
+  DISPLAY: "",
+  WAYLAND_DISPLAY: "",
+  BROWSER: "",
+  WSL_DISTRO_NAME: "",
+  LD_LIBRARY_PATH: "",
+};
 const linuxOnly = { ignore: Deno.build.os !== "linux" };
 
 /** A folder of stand-ins for the openers, which is all that is on the path. */
@@ -25,8 +32,7 @@ async function desktop(programs: Record<string, string>) {
     );
     const { stdout } = await new Deno.Command(Deno.execPath(), {
       args: ["run", "--no-config", ...flags, `${dir}/main.js`],
-      clearEnv: true,
-      env: { PATH: dir, DENO_DIR: `${dir}/cache`, ...env },
+      env: { ...NO_DESKTOP, PATH: dir, ...env },
       stderr: "inherit",
     }).output();
     return new TextDecoder().decode(stdout).trim();
