@@ -5,17 +5,23 @@ import { routeOf } from "./_route.ts";
 /** Yields requests, is handed their responses, and ends with a `T`. */
 export type Flow<T = void> = AsyncGenerator<Request, T, Response>;
 
+/** What it takes to step through a flow. */
+export type Steps = Pick<Flow<unknown>, "next" | "throw" | "return">;
+
 const MAX_STEPS = 100;
 
-/** Runs a flow to its end. A failure of `send` is thrown into the flow. */
+/**
+ * Runs a flow to its end, from its `first` step if that has been taken. A failure
+ * of `send` is thrown into the flow.
+ */
 export async function runFlow<T>(
   flow: Flow<T>,
   send: (request: Request) => Promise<Response>,
+  first?: IteratorResult<Request, T>,
 ): Promise<T> {
-  let step = await flow.next();
+  let step = first ?? await flow.next();
   for (let steps = 0; !step.done;) {
-    // Detached requests, such as a device login's polls, have a time limit.
-    if (!routeOf(step.value)?.detached && ++steps > MAX_STEPS) {
+    if (!routeOf(step.value)?.isPoll && ++steps > MAX_STEPS) {
       await flow.return(undefined as T);
       throw endless();
     }
@@ -33,7 +39,7 @@ export async function runFlow<T>(
 
 /** Answers each request of `flow` through `forward`. Gives the last response. */
 export async function* relay(
-  flow: Flow<unknown>,
+  flow: Steps,
   forward: (request: Request) => Flow<Response> = pass,
 ): Flow<Response> {
   let response: Response | undefined;

@@ -22,20 +22,31 @@ export function redact(text: string, secrets: Iterable<string>): string {
   return text;
 }
 
-/** Hides secrets in an error and its causes, in place, so it keeps its type. */
-export function redactError<T>(error: T, secrets: Iterable<string>): T {
+/**
+ * Hides secrets in an error and its causes, in place, so it keeps its type.
+ * Anything else that was thrown becomes text.
+ */
+export function redactError(
+  error: unknown,
+  secrets: Iterable<string>,
+): unknown {
   const list = [...secrets];
+  if (!(error instanceof Error)) return redact(String(error), list);
   const found = new Set<unknown>([error]);
   for (const item of found) {
     if (!(item instanceof Error)) continue;
     for (const key of ["message", "stack", ...Object.keys(item), "cause"]) {
       const value: unknown = Reflect.get(item, key);
-      if (typeof value !== "string") {
-        found.add(value);
-        continue;
+      if (value instanceof Error) found.add(value);
+      else if (typeof value === "string") {
+        const clean = redact(value, list);
+        if (clean !== value) {
+          Reflect.defineProperty(item, key, { value: clean });
+        }
+      } else if (typeof value === "object" && value) {
+        // HTTP clients attach the whole request to their errors.
+        Reflect.defineProperty(item, key, { value: undefined });
       }
-      const clean = redact(value, list);
-      if (clean !== value) Reflect.defineProperty(item, key, { value: clean });
     }
     if (item instanceof AggregateError) item.errors.forEach(found.add, found);
   }

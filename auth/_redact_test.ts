@@ -44,3 +44,15 @@ Deno.test("printable() leaves one short line without control characters", () => 
   assertEquals(printable("a\r\n\x1b[2Jb\u202e\x9b"), "a [2Jb");
   assertEquals(printable("a".repeat(600)).length, 501);
 });
+
+Deno.test("redactError() drops attached objects, and makes text of what is no error", () => {
+  const error = Object.assign(
+    new Error("failed", { cause: { body: "hunter22" } }),
+    { request: new Request("https://a.example/?hunter22") },
+  );
+  assertNoSecret([
+    redactError(error, []),
+    redactError({ body: "hunter22" }, []),
+  ], "hunter22");
+  assertEquals(redactError("sent hunter22", ["hunter22"]), "sent ***");
+});

@@ -47,7 +47,6 @@ Deno.test("credentials go only to trusted origins, and never after an untrusted 
       ["http://a.example:8080", [`${a}:8080`], undefined, [true, false]],
       [a, [b, "https://c.example"], [a, b], [true, true, false]],
       [b, [a], [a], [false, false]],
-      [a, [], [], [false]],
     ] as [string, string[], string[] | undefined, boolean[]][]
   ) {
     assertEquals(

@@ -2,12 +2,22 @@
 // The mark travels with the yielded request, so it passes through any flow that
 // wraps the scheme.
 
+import type { Transport } from "./auth.ts";
+
 export interface Route {
   /**
    * The request serves more than this caller. It obeys its own signal alone,
    * and its flow goes on after the caller has left.
    */
   readonly detached?: boolean;
+  /** One of a series that a time limit ends, so it does not count as a step. */
+  readonly isPoll?: boolean | undefined;
+  /** Is lent a way to send, instead of the request being sent. */
+  readonly borrow?:
+    | ((send: (request: Request) => Promise<Response>) => void)
+    | undefined;
+  /** Sends it instead of the call's transport, and without the call's client. */
+  readonly transport?: Transport | undefined;
   /** Chooses the HTTP client, given the caller's `init.client`. */
   readonly client?: (callers: Deno.HttpClient | undefined) => Deno.HttpClient;
 }

@@ -30,32 +30,39 @@ export class Sender {
 
   readonly send = async (request: Request): Promise<Response> => {
     const given = this.#given ?? request;
-    const { transport } = this.#call;
-    let { signal, extras } = this.#call;
+    let { transport, signal, extras } = this.#call;
     try {
       if (!(request instanceof Request)) {
         throw new AuthError("An auth flow must yield Request objects");
       }
       const route = routeOf(request);
+      if (route?.borrow) {
+        route.borrow(new Sender(this.#call).send);
+        return new Response();
+      }
       if (route?.detached) signal = request.signal;
       signal?.throwIfAborted();
+      if (route?.transport) [transport, extras] = [route.transport, undefined];
       if (route?.client) {
         extras = { ...extras, client: route.client(extras?.client) };
       }
 
       let sent = request;
       if (bodyKind(request) !== "none") sent = await copyYielded(sent, given);
-      if (request !== this.#given) {
+      if (request !== this.#given || extras) {
         if (!route?.detached) {
           signal = signal
             ? AbortSignal.any([signal, request.signal])
             : request.signal;
         }
-        sent = new Request(sent, { redirect: "manual", signal });
+        // With the extras, in case the transport passes on only the request.
+        sent = new Request(sent, { ...extras, redirect: "manual", signal });
       }
 
       const answer = Promise.resolve(transport(sent, extras));
       const response = await abortable(answer, signal, release);
+      // The answer to a detached request is its flow's to read, never the caller's.
+      if (route?.detached) return response;
       if (response !== this.last?.response) release(this.last?.response);
       this.last = { request, response };
       return response;
@@ -66,5 +73,15 @@ export class Sender {
   };
 }
 
+/** For each `fetch` made here, the global one that it may come to replace. */
+const replaced = new WeakMap<object, typeof fetch>();
+
 /** The global `fetch`, looked up late so that a test can replace it. */
-export const globalFetch: Transport = (request, init) => fetch(request, init);
+export const globalFetch: Transport = (request, init) =>
+  (replaced.get(fetch) ?? fetch)(request, init);
+
+/** Lets `own` become the global `fetch` without calling itself. */
+export function mayBecomeGlobal<T extends object>(own: T): T {
+  replaced.set(own, replaced.get(fetch) ?? fetch);
+  return own;
+}

@@ -30,6 +30,9 @@ export class BasicAuth implements Auth {
     const hasColon = checkString(username, "username").includes(":");
     check(!hasColon, "username", "not hold a colon");
     checkString(password, "password");
+    for (const [name, text] of Object.entries({ username, password })) {
+      check(!/[\r\n]/.test(text), name, "not hold a line break");
+    }
     this.#header = `Basic ${encodeBase64(`${username}:${password}`)}`;
   }
 

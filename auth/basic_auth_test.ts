@@ -23,6 +23,7 @@ Deno.test("BasicAuth refuses what it cannot send, and shows no secret", () => {
     TypeError,
     '"password"',
   );
+  assertThrows(() => new BasicAuth("a", "b\n"), TypeError, "line break");
   assertNoSecret(
     new BasicAuth("a", "hunter22"),
     "hunter22",

@@ -11,7 +11,7 @@ import { bodyKind, clientOf } from "./_inspect_request.ts";
 import type { Hop } from "./_redirect.ts";
 import { makeReplayable, release } from "./_request.ts";
 import { run } from "./_runner.ts";
-import { type Call, globalFetch } from "./_sender.ts";
+import { type Call, globalFetch, mayBecomeGlobal } from "./_sender.ts";
 import { toAuth } from "./_to_auth.ts";
 
 /** Options for {@linkcode createFetch}. */
@@ -83,8 +83,11 @@ export function createFetch(
     "be a number of bytes, 0 or more",
   );
 
-  return (input, init) => {
+  return mayBecomeGlobal<AuthFetch>((input, init) => {
     try {
+      if (init instanceof Request) {
+        [input, init] = [new Request(input, init), { client: clientOf(init) }];
+      }
       const chosen = init?.auth === undefined
         ? standard
         : init.auth === null
@@ -109,7 +112,7 @@ export function createFetch(
     } catch (error) {
       return Promise.reject(error);
     }
-  };
+  });
 }
 
 /**
@@ -133,7 +136,11 @@ export function createFetch(
 export const authFetch: AuthFetch = /* @__PURE__ */ createFetch();
 
 function checkOrigins(list: readonly (string | URL)[], name: string): string[] {
-  check(Array.isArray(list), name, "be a list");
+  check(
+    Array.isArray(list) && list.length,
+    name,
+    "be a list that is not empty",
+  );
   return list.map((item) => {
     const { origin, href } = checkHttpUrl(item, name);
     // A path would suggest a limit that is not enforced.
@@ -141,6 +148,9 @@ function checkOrigins(list: readonly (string | URL)[], name: string): string[] {
     return origin;
   });
 }
+
+// Not a spread, which would lose the fields that an `init` inherits.
+const MANUAL = { redirect: { value: "manual" } };
 
 /** The private copy of the caller's request. */
 function firstHop(
@@ -151,10 +161,10 @@ function firstHop(
   const isRequest = input instanceof Request;
   // Copying a Request would use up its body. Only a stream cannot be spared.
   const spare = isRequest && init?.body == null && bodyKind(input) !== "stream";
-  const request = new Request(spare ? input.clone() : input, {
-    ...init,
-    redirect: "manual",
-  });
+  const manual: RequestInit = init
+    ? Object.create(init, MANUAL)
+    : { redirect: "manual" };
+  const request = new Request(spare ? input.clone() : input, manual);
   if (init?.body instanceof ReadableStream || bodyKind(request) === "stream") {
     makeReplayable(request, maxReplayBytes);
   }

@@ -326,6 +326,7 @@ Deno.test("bad arguments are a TypeError that names them", async () => {
       ["options", null, null],
       ["fetch", null, { fetch: "fetch" }],
       ["origins", null, { origins: "https://a.example" }],
+      ["origins", null, { origins: [] }],
       ["origins", null, { origins: ["a.example"] }],
       ["origins", null, { origins: ["https://a.example/v1"] }],
       ["maxReplayBytes", null, { maxReplayBytes: NaN }],
@@ -336,4 +337,39 @@ Deno.test("bad arguments are a TypeError that names them", async () => {
   const call = authFetch("not a URL", { auth: ["a", "b"] });
   assert(call instanceof Promise);
   await rejection(call, TypeError);
+});
+
+Deno.test("an init that is a Request, or that inherits its fields, is read whole", async () => {
+  const { seen, fetch } = recorder();
+  const fields = { method: "PUT", headers: { a: "1" }, body: "data" };
+  for (
+    const init of [
+      new Request("https://other.example/", fields),
+      Object.create(fields),
+    ]
+  ) {
+    await createFetch(new BearerAuth("t"), { fetch })(API, init);
+    const { url, method, headers, body } = seen.pop()!;
+    assertEquals([url, method, headers.get("a"), body], [
+      API,
+      "PUT",
+      "1",
+      "data",
+    ]);
+  }
+});
+
+Deno.test("the result of createFetch() can become the global fetch", async () => {
+  await using server = serve(({ headers }) =>
+    new Response(headers.get("authorization"))
+  );
+  const real = globalThis.fetch;
+  try {
+    for (const token of ["a", "b"]) {
+      globalThis.fetch = createFetch(new BearerAuth(token));
+      assertEquals(await (await fetch(server.url)).text(), `Bearer ${token}`);
+    }
+  } finally {
+    globalThis.fetch = real;
+  }
 });

@@ -58,7 +58,7 @@ export class QueryApiKey implements Auth {
       yield await withUrl(request, url);
     } catch (error) {
       // `fetch` quotes the URL in its errors.
-      throw redactError(error, [this.#key]);
+      throw request.signal.aborted ? error : redactError(error, [this.#key]);
     }
   }
 }

@@ -35,6 +35,7 @@ const login = new OAuth2WebLogin({
   clientId: CLIENT_ID,
   clientSecret: CLIENT_SECRET,
   scope: "openid offline_access",
+  authorizationParams: { prompt: "consent" }, // For the refresh token.
   redirectUri: `${SITE_URL}/callback`,
   cache: new KvTokenCache(kv, { encryptionKey: ENCRYPTION_KEY }),
 });

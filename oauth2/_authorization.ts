@@ -20,6 +20,8 @@ import { checkParams, type Pairs, type Settings, toForm } from "./_settings.ts";
 import { randomText } from "./_web_crypto.ts";
 
 const PER_LOGIN = ["state", "code_challenge", "code_challenge_method"];
+// They shape the login and not its token, so changing one signs nobody out.
+const NOT_IDENTITY = ["display", "nonce", "prompt", "ui_locales"];
 
 /** What ties a reply to its request. */
 export interface Login {
@@ -90,8 +92,12 @@ export class Authorization {
     this.identity = [
       authorizationUrl ?? "",
       this.responseType,
-      sortPairs(extra.filter(([name]) => name !== "nonce")),
+      sortPairs(extra.filter(([name]) => !NOT_IDENTITY.includes(name))),
     ];
+  }
+
+  get hasFixedNonce(): boolean {
+    return this.#params.has("nonce");
   }
 
   /** The random values of a new login. */

@@ -16,6 +16,7 @@ import {
   OAuth2Implicit,
 } from "@x/authflow";
 import { createToken } from "@x/authflow/testing";
+import { fakeClock } from "../dev/support/clock.ts";
 import { captureConsole } from "../dev/support/console.ts";
 import { rejection } from "../dev/support/errors.ts";
 import { status } from "../dev/support/http.ts";
@@ -312,4 +313,33 @@ Deno.test("parUrl pushes the request, and a reply without request_uri is refused
     "S256",
   ]);
   await rejection(auth.getToken(), OAuth2Error, "request_uri");
+});
+
+Deno.test("a login that an early renewal opens is waited for", async () => {
+  using clock = fakeClock();
+  const { options } = scripted((_, i) => ({
+    access_token: `t${i}`,
+    expires_in: 60,
+  }));
+  // Longer than the call would wait for a provider.
+  const browser = answering(({ state }) =>
+    new Promise((resolve) => setTimeout(resolve, 300, `code=c&state=${state}`))
+  );
+  const auth = new OAuth2AuthorizationCode({ ...options, ...browser.options });
+  await auth.getToken();
+  clock.advance(59_700);
+  assertEquals((await auth.getToken()).accessToken, "t1");
+});
+
+Deno.test("the implicit grant refuses a reply without the ID token that it asked for", async () => {
+  const browser = answering(({ state }) => `access_token=t&state=${state}`);
+  await rejection(
+    new OAuth2Implicit({
+      ...issuing().options,
+      ...browser.options,
+      responseType: "id_token token",
+    }).getToken(),
+    OAuth2Error,
+    "did not come",
+  );
 });

@@ -1,6 +1,7 @@
 // The requests that a client makes in its own name.
 import type { Auth } from "../auth/auth.ts";
 import { combine } from "../auth/combine.ts";
+import { abortable, deadline } from "../auth/_abort.ts";
 import type { Flow } from "../auth/_flow.ts";
 import { reasonOf, redactError } from "../auth/_redact.ts";
 import type { Token } from "../cache/token.ts";
@@ -20,11 +21,14 @@ import {
 import { type Endpoint, type Settings, toForm } from "./_settings.ts";
 import { compact, toToken } from "./_token_reply.ts";
 
-type Form = URLSearchParams | ((url: string) => Promise<URLSearchParams>);
+type Form =
+  | URLSearchParams
+  | ((url: string) => URLSearchParams | Promise<URLSearchParams>);
 
 export interface TokenRequestOptions {
   /** It spends nothing, so it may be sent again. */
   readonly retry?: boolean;
+  readonly isPoll?: boolean;
   /** The key that the refresh token is bound to. */
   readonly dpopKey?: JsonWebKey | undefined;
   /** The scope of a reply that names none, if not the one that is asked for. */
@@ -101,6 +105,7 @@ export class Client {
     const reply = yield* this.post("tokenUrl", "get a token from", form, {
       auth,
       retryUntil: options.retry ? this.signal : undefined,
+      isPoll: options.isPoll,
       async finish(request) {
         if (mapTokenRequest) {
           const sent = new URLSearchParams(await request.clone().text());
@@ -130,16 +135,24 @@ export class Client {
   /** The fields of a token reply, after the user's `mapTokenResponse`. */
   async mappedFields(reply: Reply): Promise<Fields> {
     const body = successFields(reply);
-    const { mapTokenResponse } = this.settings;
+    const { mapTokenResponse, timeoutMs } = this.settings;
     if (!mapTokenResponse) return body;
     let fields: Fields | undefined;
+    const { signal, clear } = deadline(
+      timeoutMs,
+      `no result within ${timeoutMs} ms`,
+    );
     try {
-      fields = asFields(await mapTokenResponse(body));
+      fields = asFields(
+        await abortable(Promise.resolve(mapTokenResponse(body)), signal),
+      );
     } catch (error) {
       const cause = redactError(error, [...reply.secrets, ...longTexts(body)]);
       throw invalidReply(reply, `mapTokenResponse failed: ${reasonOf(cause)}`, {
         cause,
       });
+    } finally {
+      clear();
     }
     if (fields) return successFields({ ...reply, fields });
     throw invalidReply(reply, "mapTokenResponse did not return an object");
@@ -165,8 +178,10 @@ export class Client {
 function hintsFor(method: string): Hints {
   return new Map([[
     "invalid_client",
-    `Check the client's id and credentials. clientAuth is "${method}"; the ` +
-    'provider may want another of "basic", "basic-raw", "post" and "none"',
+    method === "custom"
+      ? "Check the client's id and credentials. With PrivateKeyJwt, the provider may want its issuer as the audience"
+      : `Check the client's id and credentials. clientAuth is "${method}"; the ` +
+        'provider may want another of "basic", "basic-raw", "post" and "none"',
   ]]);
 }
 

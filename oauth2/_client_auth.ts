@@ -22,7 +22,9 @@ export const knownSecrets: WeakMap<object, string> = new WeakMap();
 
 export function readClientAuth(options: OAuth2Options): ClientAuth {
   const { clientId } = options;
-  const secret = optional(checkString, options.clientSecret, "clientSecret");
+  // One that was read from a file ends in a line break.
+  const secret = optional(checkString, options.clientSecret, "clientSecret")
+    ?.replace(/\r?\n$/, "");
   const method = options.clientAuth ?? (secret ? "basic" : "none");
   const fields = { client_id: clientId };
   if (typeof method !== "string") {
@@ -32,7 +34,9 @@ export function readClientAuth(options: OAuth2Options): ClientAuth {
       : knownSecrets.get(auth);
     return { method: "custom", fields, auth, secret: known ?? null };
   }
-  if (method === "none") return { method, fields, secret };
+  // A preset says "post" even to a grant that has no client.
+  const hasNoClient = method === "post" && !clientId && !secret;
+  if (method === "none" || hasNoClient) return { method, fields, secret };
 
   check(
     ["basic", "basic-raw", "post"].includes(method),

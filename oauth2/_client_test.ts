@@ -75,7 +75,7 @@ Deno.test("each clientAuth sends the secret a+b$c its own way", async () => {
     ] as [OAuth2Options["clientAuth"], string | null, string][]
   ) {
     const { headers, body } = await requestWith({
-      clientSecret: "a+b$c",
+      clientSecret: "a+b$c\n",
       clientAuth,
     });
     assertEquals([headers.get("authorization"), body], [
@@ -279,6 +279,7 @@ Deno.test("an unusable reply names the endpoint, the status, the content type an
       [typed("<html>hunter22", "text/html", 502), "status 502", "text/html"],
       [typed('{"access_token":"hunter22', "application/json"), "neither"],
       [status(204), "no content type"],
+      [status(429), "limits the rate"],
       [
         Response.json({ access_token: "" }),
         'no "access_token"',
@@ -525,4 +526,40 @@ Deno.test("revoke() ends both tokens and forgets them, unless the provider fails
     refreshToken: "unused",
   }).revoke();
   assertEquals(forms.at(-1)!.token, "unused");
+});
+
+Deno.test("a hook that hangs times out, and blocks no later call", async () => {
+  for (const name of ["clientAuth", "mapTokenRequest", "mapTokenResponse"]) {
+    let calls = 0;
+    const hook = (value: unknown) => calls++ ? value : new Promise(() => {});
+    const auth = grantFor({ access_token: "t" }, {
+      [name]: hook,
+      timeoutMs: 200,
+    });
+    await rejection(auth.getToken(), AuthError, "200 ms");
+    assertEquals((await auth.getToken()).accessToken, "t");
+  }
+});
+
+Deno.test("a refresh names its scope to Entra, and to no other provider", async () => {
+  for (
+    const [tokenUrl, scope] of [[TOKEN_URL, undefined], [
+      "https://id.example.com/common/oauth2/v2.0/token",
+      "api",
+    ]]
+  ) {
+    const { options, forms } = scripted(() => ({
+      access_token: "t",
+      refresh_token: "r",
+      expires_in: 0,
+    }));
+    const auth = new OAuth2ClientCredentials({
+      ...options,
+      tokenUrl,
+      scope: "api",
+    });
+    await auth.getToken();
+    await auth.getToken();
+    assertEquals([forms[1]!.refresh_token, forms[1]!.scope], ["r", scope]);
+  }
 });

@@ -27,5 +27,7 @@ export async function* exchangeCode(
     redirect_uri: redirectUri,
     code_verifier: verifier,
   }));
-  return yield* checkIdToken(client, token, { nonce });
+  const required = !!client.settings.issuer &&
+    token.scope?.split(" ").includes("openid");
+  return yield* checkIdToken(client, token, { nonce, required });
 }

@@ -86,7 +86,8 @@ export async function* endpointOf(
   }
   throw new AuthError(
     `Cannot find the provider's ${ENDPOINTS[name]}: set the option ${name}` +
-      (metadata ? `, since the metadata of ${settings.issuer} has none` : ""),
+      (metadata ? `, since the metadata of ${settings.issuer} has none` : "") +
+      (name === "revocationUrl" ? ". If there is none, use clearToken()" : ""),
   );
 }
 

@@ -2,18 +2,18 @@
 import type { Auth } from "../auth/auth.ts";
 import { AuthError } from "../auth/errors.ts";
 import { abortable, deadline, sleep } from "../auth/_abort.ts";
-import { type Flow, relay } from "../auth/_flow.ts";
+import { type Flow, relay, type Steps } from "../auth/_flow.ts";
 import { reasonOf, redactError } from "../auth/_redact.ts";
 import { copyYielded, release } from "../auth/_request.ts";
 import { isSideRequest, routeOf, withRoute } from "../auth/_route.ts";
 import {
-  asMilliseconds,
   failureAt,
   invalidReply,
   MAX_REPLY_BYTES,
   parseFields,
   readText,
   type Reply,
+  retryAfter,
 } from "./_reply.ts";
 import type { Settings } from "./_settings.ts";
 
@@ -33,6 +33,7 @@ export interface Exchange {
   readonly finish?: (request: Request) => Request | Promise<Request>;
   /** Permits retries, until it aborts. Absent where one could spend a code. */
   readonly retryUntil?: AbortSignal | undefined;
+  readonly isPoll?: boolean | undefined;
 }
 
 /** No reply came, so the same request may work later. */
@@ -59,12 +60,6 @@ export async function* exchange(
 
 export function isTransient(status: number): boolean {
   return status >= 500 || status === 429 || status === 408;
-}
-
-function retryAfter({ headers }: Response): number {
-  const value = headers.get("retry-after") ?? "";
-  return asMilliseconds(value) ??
-    (Math.max(Date.parse(value) - Date.now(), 0) || 0);
 }
 
 async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
@@ -95,9 +90,12 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
     });
     release(previous);
     try {
-      return previous = fetch
-        ? await abortable(Promise.resolve(fetch(request)), signal, release)
-        : yield withRoute(request, { ...routeOf(yielded), detached: true });
+      return previous = yield withRoute(request, {
+        ...routeOf(yielded),
+        transport: routeOf(yielded)?.transport ?? fetch,
+        detached: true,
+        isPoll: plan.isPoll,
+      });
     } catch (error) {
       throw explain(error, Unreachable);
     }
@@ -116,7 +114,7 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
     });
     const response = yield* plan.auth
       ? relay(
-        plan.auth.authFlow(request.clone()),
+        within(plan.auth.authFlow(request.clone()), signal),
         (next) => send(next, request),
       )
       : send(request, request);
@@ -133,6 +131,15 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
   } finally {
     clear();
   }
+}
+
+/** Holds the user's own scheme to the request's time limit. */
+function within(flow: Flow, signal: AbortSignal): Steps {
+  return {
+    next: (...value) => abortable(flow.next(...value), signal),
+    throw: (error) => abortable(flow.throw(error), signal),
+    return: () => abortable(flow.return(), signal),
+  };
 }
 
 /** Notes what a request carries that the provider or `fetch` might quote. */

@@ -4,7 +4,7 @@ import type { Flow } from "../auth/_flow.ts";
 import { printable } from "../auth/_redact.ts";
 import type { Token } from "../cache/token.ts";
 import { OAuth2Error } from "./errors.ts";
-import type { Client } from "./_client.ts";
+import { Client } from "./_client.ts";
 import {
   ANY_TENANT,
   type Metadata,
@@ -36,15 +36,22 @@ export interface IdTokenContext {
   previous?: Token | undefined;
   /** It came through the browser, where an access token can be swapped. */
   viaBrowser?: boolean;
+  /** The protocol promises one. */
+  required?: boolean;
 }
 
 /** Checks a token's ID token, if it has one, and adds the proven claims. */
 export async function* checkIdToken(
-  client: Client,
+  { settings }: Client,
   token: Token,
   context: IdTokenContext = {},
 ): Flow<Token> {
+  if (context.required && !token.idToken) {
+    refuse("it was asked for, and did not come");
+  }
   if (!token.idToken) return token;
+  // The token has been issued, so it is checked even if nobody waits for it.
+  const client = new Client(settings);
   const jwt = decodeJwt(token.idToken);
   const metadata = yield* metadataOf(client.settings, client.signal);
   if (/^none$/i.test(String(jwt?.header.alg))) {

@@ -1,56 +1,43 @@
 // When a token is used, and when and by whom it is renewed.
-import { AuthError, AuthTimeoutError } from "../auth/errors.ts";
+import { AuthTimeoutError } from "../auth/errors.ts";
+import { deadline } from "../auth/_abort.ts";
 import { MAX_DELAY_MS } from "../auth/_check.ts";
 import type { Flow } from "../auth/_flow.ts";
-import { reasonOf, redactError } from "../auth/_redact.ts";
 import { TokenCacheError } from "../cache/errors.ts";
 import type { Token } from "../cache/token.ts";
-import type { TokenCache } from "../cache/token_cache.ts";
-import { LruMap } from "../cache/_lru_map.ts";
 import { LoginRequiredError } from "./errors.ts";
 import { cacheKey } from "./_cache_key.ts";
 import { Client } from "./_client.ts";
 import { defaults } from "./_defaults.ts";
+import { Entry, type Renewal } from "./_entry.ts";
+import { announce, report } from "./_listeners.ts";
+import { patiently } from "./_patiently.ts";
 import { type Grant, LockLost, renew } from "./_renew.ts";
 import type { Settings } from "./_settings.ts";
-import { SharedFlows } from "./_shared_flows.ts";
-import { publicToken, secretsOf } from "./_token_reply.ts";
-import { cacheFailure, TokenStore, type Turn } from "./_token_store.ts";
+import type { Turn } from "./_token_store.ts";
 
 const REFUSED_PAUSE_MS = 10_000;
+const EARLY_PATIENCE_MS = 2000;
 const EARLY_PAUSE_MS = 1000;
 const MAX_TRIES = 10;
 // Outlasts the lease of a holder that has died.
 const LOCK_MARGIN_MS = 15_000;
 
-/** What a key's recent trouble means for its next calls. */
-interface Trouble {
-  /** A replacement was refused too, so no 401 renews until then. */
-  refusedUntil?: number;
-  /** An early renewal came to nothing, so none is tried until then. */
-  earlyFrom?: number;
-  /** The last renewal's error, for calls that were under way at the time. */
-  failed?: { at: number; error: unknown };
+interface Plan {
+  /** Tokens that are no answer, should the cache turn out to hold one. */
+  readonly known: (Token | undefined)[];
+  /** The old token is still valid, so a busy lock is not waited for. */
+  readonly isEarly?: boolean;
+  /** Told when it comes to a person's login. */
+  readonly onLogin?: () => void;
 }
-
-/** Absent when the lock was busy or lost, so that one must look again. */
-type Renewal = { token: Token; isNew: boolean } | undefined;
-
-/** What all grants on one cache share. */
-interface Shared {
-  readonly store: TokenStore;
-  readonly renewals: SharedFlows<Renewal>;
-  readonly troubles: LruMap<Trouble>;
-}
-
-const sharedByCache = new WeakMap<TokenCache, Shared>();
 
 /** The life of one identity's token. */
 export class Lifecycle {
   readonly #settings: Settings;
   readonly #grant: Grant;
-  #key: string | undefined;
   #hashing: Promise<string> | undefined;
+  #last: Entry | undefined;
 
   constructor(settings: Settings, grant: Grant) {
     this.#settings = settings;
@@ -60,42 +47,31 @@ export class Lifecycle {
   /** The cached token, if it needs no renewal. The path of a warm call. */
   async fresh(now: number): Promise<Token | undefined> {
     if (defaults.token) return defaults.token;
-    const key = this.#key ?? await this.#hash();
-    try {
-      const token = await this.#shared.store.get(key);
-      return token && now < this.#dueAt(token) ? token : undefined;
-    } catch (error) {
-      throw cacheFailure(error);
-    }
+    const cache = this.#settings.cache ?? defaults.cache;
+    const entry = this.#last?.cache === cache
+      ? this.#last
+      : await this.#entry();
+    const token = await entry.read();
+    return token && now < this.#dueAt(token) ? token : undefined;
   }
 
   /** A token to use, other than the one that was `refused`. */
   async *token(signal?: AbortSignal, refused?: Token): Flow<Token> {
     if (defaults.token) return defaults.token;
-    const key = await this.#hash();
-    const shared = this.#shared;
+    const entry = await this.#entry();
     for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const seen = await read(shared, key);
-      const usable = isUsable(seen, refused);
-      if (usable && !this.#shouldRenewEarly(shared, key, seen)) return seen;
+      const seen = await entry.read();
       let renewal: Renewal;
-      let isLeader = false;
-      try {
-        renewal = yield* shared.renewals.run(key, signal, (abandoned) => {
-          isLeader = true;
-          return this.#renew(shared, key, abandoned, [seen, refused], usable);
-        });
-      } catch (error) {
-        if (signal?.aborted) throw error;
-        if (isLeader) note(shared, key, { failed: { at: Date.now(), error } });
-        if (!isUsable(seen, refused)) throw error;
-        if (!(error instanceof LoginRequiredError)) this.#report(error);
+      if (isUsable(seen, refused)) {
+        const from = Math.max(this.#dueAt(seen), entry.trouble.earlyFrom ?? 0);
+        if (Date.now() < from || entry.isRenewing) return seen;
+        renewal = yield* this.#renewEarly(entry, seen, signal);
+      } else {
+        renewal = yield* this.#share(entry, signal, { known: [seen, refused] });
       }
-      if (renewal?.isNew && isLeader) await this.#announce(renewal.token);
       if (renewal && (renewal.isNew || !isSame(renewal.token, refused))) {
         return renewal.token;
       }
-      if (usable) note(shared, key, { earlyFrom: Date.now() + EARLY_PAUSE_MS });
     }
     throw new TokenCacheError(
       "Cannot renew the token: the cache keeps losing its lock. Check the " +
@@ -110,10 +86,10 @@ export class Lifecycle {
     signal: AbortSignal,
   ): Flow<Token | undefined> {
     if (defaults.token) return;
-    const key = await this.#hash();
-    const { refusedUntil = 0, failed } = this.#shared.troubles.get(key) ?? {};
-    const current = await read(this.#shared, key);
+    const entry = await this.#entry();
+    const current = await entry.read();
     if (isUsable(current, refused)) return current;
+    const { refusedUntil = 0, failed } = entry.trouble;
     if (Date.now() < refusedUntil) return;
     if (failed && failed.at > since) throw failed.error;
     return yield* this.token(signal, refused);
@@ -121,29 +97,32 @@ export class Lifecycle {
 
   /** The API refuses new tokens too, so asking for more would not help. */
   async pause(): Promise<void> {
-    const refusedUntil = Date.now() + REFUSED_PAUSE_MS;
-    note(this.#shared, await this.#hash(), { refusedUntil });
+    (await this.#entry()).note({ refusedUntil: Date.now() + REFUSED_PAUSE_MS });
   }
 
-  /** Stores a token that was obtained outside a renewal. */
-  async adopt(token: Token): Promise<void> {
-    const key = await this.#hash();
-    const turn = await this.#lock(this.#shared, key);
-    this.#report(await turn.write(token));
-    await turn.release();
-    this.#shared.troubles.delete(key);
-    await this.#announce(token);
+  /** Stores a token that was obtained outside a renewal, and gives it as stored. */
+  async adopt(token: Token): Promise<Token> {
+    const entry = await this.#entry();
+    const turn = await entry.lock({ timeoutMs: this.#lockTimeoutMs });
+    try {
+      token = inherit(token, await entry.read());
+      report(this.#settings, await turn.write(token));
+      entry.forgetTrouble();
+    } finally {
+      await turn.release();
+    }
+    await announce(this.#settings, entry.key, token);
+    return token;
   }
 
   /** Removes the token, once `before` has dealt with it. */
   async *remove(signal?: AbortSignal, before?: (stored?: Token) => Flow): Flow {
     if (defaults.token) return;
-    const key = await this.#hash();
-    const shared = this.#shared;
-    const turn = await this.#lock(shared, key, signal);
+    const entry = await this.#entry();
+    const turn = await entry.lock({ signal, timeoutMs: this.#lockTimeoutMs });
     try {
-      if (before) yield* before(await read(shared, key));
-      shared.troubles.delete(key);
+      if (before) yield* before(await entry.read());
+      entry.forgetTrouble();
       const failure = await turn.write(undefined);
       if (failure) throw failure;
     } finally {
@@ -151,73 +130,113 @@ export class Lifecycle {
     }
   }
 
-  /** Lock, read again, renew, store, unlock. `known` tokens are no answer. */
-  async *#renew(
-    shared: Shared,
-    key: string,
-    signal: AbortSignal,
-    known: (Token | undefined)[],
-    isEarly: boolean,
+  /** Tries to renew a valid token. That neither fails nor takes long. */
+  async *#renewEarly(
+    entry: Entry,
+    token: Token,
+    signal?: AbortSignal,
   ): Flow<Renewal> {
-    let turn: Turn;
-    try {
-      turn = await this.#lock(shared, key, signal, isEarly ? 0 : undefined);
-    } catch (error) {
-      if (isEarly && error instanceof AuthTimeoutError) return;
-      throw error;
+    const left = token.expiresAt! - Date.now();
+    const patience = deadline(Math.min(left / 2, EARLY_PATIENCE_MS), "");
+    const until = signal
+      ? AbortSignal.any([signal, patience.signal])
+      : patience.signal;
+    const flow = this.#share(entry, until, {
+      known: [token],
+      isEarly: true,
+      // A login stays open only while someone waits for it.
+      onLogin: patience.clear,
+    });
+    const settings = this.#settings;
+    let renewal: Renewal;
+    async function* attempt(): Flow {
+      try {
+        renewal = yield* flow;
+      } catch (error) {
+        const isExpected = error === until.reason ||
+          error instanceof DOMException || error instanceof LoginRequiredError;
+        if (!isExpected) report(settings, error);
+      }
+      if (!renewal) entry.note({ earlyFrom: Date.now() + EARLY_PAUSE_MS });
     }
     try {
-      const stored = await read(shared, key);
-      if (stored && known.every((other) => isUsable(stored, other))) {
+      yield* patiently(attempt(), until);
+      signal?.throwIfAborted();
+      return renewal;
+    } finally {
+      patience.clear();
+    }
+  }
+
+  /** Leads the key's one renewal, or waits for whoever does. */
+  async *#share(
+    entry: Entry,
+    signal: AbortSignal | undefined,
+    plan: Plan,
+  ): Flow<Renewal> {
+    const { failed } = entry.trouble;
+    if (failed && Date.now() < failed.until) throw failed.error;
+    const written: Token[] = [];
+    try {
+      return yield* entry.share(
+        signal,
+        (abandoned) => this.#renew(entry, abandoned, plan, written),
+      );
+    } finally {
+      // Only now, so that `onToken` holds nobody up and may use the grant.
+      const last = written.at(-1);
+      if (last) await announce(this.#settings, entry.key, last);
+    }
+  }
+
+  /** Lock, read again, renew, store, unlock. Adds new tokens to `written`. */
+  async *#renew(
+    entry: Entry,
+    signal: AbortSignal,
+    plan: Plan,
+    written: Token[],
+  ): Flow<Renewal> {
+    const settings = this.#settings;
+    const grant = this.#grant;
+    let turn: Turn | undefined;
+    try {
+      const timeoutMs = plan.isEarly ? 0 : this.#lockTimeoutMs;
+      const { isHeld, write } = turn = await entry.lock({ signal, timeoutMs });
+      const stored = await entry.read();
+      if (stored && plan.known.every((other) => isUsable(stored, other))) {
         return { token: stored, isNew: false };
       }
-      const write = async (token?: Token) =>
-        this.#report(await turn.write(token));
-      const token = yield* renew(
-        new Client(this.#settings, signal),
-        this.#grant,
-        {
-          stored,
-          write,
-          async assertHeld() {
-            if (!await turn.isHeld()) throw new LockLost();
-          },
+      const token = yield* renew(new Client(settings, signal), grant, {
+        stored,
+        async write(token) {
+          report(settings, await write(token));
+          if (token.refreshToken) written.push(token);
         },
-      );
-      await write(token);
+        async assertHeld() {
+          if (!await isHeld()) throw new LockLost();
+        },
+        onStart(refusal) {
+          report(settings, refusal);
+          if (grant.loginTimeoutMs) plan.onLogin?.();
+        },
+      });
+      report(settings, await write(token));
+      written.push(token);
       return { token, isNew: true };
     } catch (error) {
-      if (!(error instanceof LockLost)) throw error;
+      const isBusy = plan.isEarly && !turn && error instanceof AuthTimeoutError;
+      if (isBusy || error instanceof LockLost) return;
+      if (!signal.aborted) entry.noteFailure(error);
+      throw error;
     } finally {
-      await turn.release();
+      await turn?.release();
     }
   }
 
-  /** By default, waits as long as another's renewal of this grant may take. */
-  #lock(
-    { store }: Shared,
-    key: string,
-    signal?: AbortSignal,
-    timeoutMs = 4 * this.#settings.timeoutMs +
-      (this.#grant.loginTimeoutMs ?? 0) +
-      LOCK_MARGIN_MS,
-  ): Promise<Turn> {
-    return store.lock(key, {
-      signal,
-      timeoutMs: Math.min(timeoutMs, MAX_DELAY_MS),
-    });
-  }
-
-  #shouldRenewEarly(
-    { renewals, troubles }: Shared,
-    key: string,
-    token: Token,
-  ): boolean {
-    const from = Math.max(
-      this.#dueAt(token),
-      troubles.get(key)?.earlyFrom ?? 0,
-    );
-    return Date.now() >= from && !renewals.has(key);
+  /** As long as someone else's renewal of this grant may take. */
+  get #lockTimeoutMs(): number {
+    const ms = 4 * this.#settings.timeoutMs + (this.#grant.loginTimeoutMs ?? 0);
+    return Math.min(ms + LOCK_MARGIN_MS, MAX_DELAY_MS);
   }
 
   #dueAt({ expiresAt = Infinity, issuedAt = -Infinity }: Token): number {
@@ -225,66 +244,22 @@ export class Lifecycle {
     return expiresAt - Math.min(this.#settings.earlyExpiryMs, halfLife);
   }
 
-  async #announce(token: Token): Promise<void> {
-    try {
-      await this.#settings.onToken?.(publicToken(token));
-    } catch (error) {
-      const cause = redactError(error, secretsOf(token));
-      this.#report(
-        new AuthError(`onToken failed: ${reasonOf(cause)}`, { cause }),
-      );
-    }
-  }
-
-  #report(error: unknown): void {
-    if (error === undefined) return;
-    const { onError = (error) => console.warn(`authflow: ${error.message}`) } =
-      this.#settings;
-    try {
-      onError(
-        error instanceof AuthError
-          ? error
-          : new AuthError(reasonOf(error), { cause: error }),
-      );
-    } catch {
-      // A broken reporter must not fail the call that the error itself spared.
-    }
-  }
-
-  async #hash(): Promise<string> {
-    return this.#key =
-      await (this.#hashing ??= cacheKey(this.#settings, this.#grant));
-  }
-
-  // Looked up on each use, because a test may swap the default cache.
-  get #shared(): Shared {
-    const cache = this.#settings.cache ?? defaults.cache;
-    let shared = sharedByCache.get(cache);
-    if (!shared) {
-      shared = {
-        store: new TokenStore(cache),
-        renewals: new SharedFlows(),
-        troubles: new LruMap(1000),
-      };
-      sharedByCache.set(cache, shared);
-    }
-    return shared;
+  async #entry(): Promise<Entry> {
+    const key = await (this.#hashing ??= cacheKey(this.#settings, this.#grant));
+    // Looked up on each use, because a test may swap the default cache.
+    return this.#last = new Entry(this.#settings.cache ?? defaults.cache, key);
   }
 }
 
-async function read(
-  { store }: Shared,
-  key: string,
-): Promise<Token | undefined> {
-  try {
-    return await store.get(key);
-  } catch (error) {
-    throw cacheFailure(error);
-  }
-}
-
-function note({ troubles }: Shared, key: string, trouble: Trouble): void {
-  troubles.set(key, { ...troubles.get(key), ...trouble });
+/** Google gives a refresh token only at a person's first login. */
+function inherit(token: Token, stored: Token | undefined): Token {
+  const [now, before] = [token.claims, stored?.claims];
+  const isSamePerson = now && now.sub === before?.sub &&
+    now.iss === before?.iss;
+  return isSamePerson && !token.refreshToken && !token.dpopKey &&
+      stored?.refreshToken
+    ? { ...token, refreshToken: stored.refreshToken }
+    : token;
 }
 
 function isUsable(token: Token | undefined, except?: Token): token is Token {

@@ -1,6 +1,8 @@
 import { assert, assertEquals, assertNotEquals } from "@std/assert";
 import {
+  type Auth,
   AuthError,
+  combine,
   createFetch,
   MemoryTokenCache,
   OAuth2ClientCredentials,
@@ -299,6 +301,8 @@ Deno.test("a refused refresh starts over; an outage or a bad client keeps the re
     const [failure, next] of [
       [() => refused("invalid_grant"), "password"],
       [() => refused("bad_refresh_token", 200), "password"],
+      [() => refused("invalid_request"), "password"],
+      [() => refused("incorrect_client_credentials", 200), "refresh_token"],
       [() => status(401), "password"],
       [() => refused("invalid_client", 401), "refresh_token"],
       [() => refused("invalid_grant", 500), "refresh_token"],
@@ -370,8 +374,14 @@ Deno.test("a rotated refresh token is kept even when the rest of its reply is un
   const { options, forms } = scripted((form, i) =>
     i ? numbered()(form, i) : { refresh_token: "second" }
   );
-  const auth = new OAuth2RefreshToken({ ...options, refreshToken: "first" });
+  const announced: unknown[] = [];
+  const auth = new OAuth2RefreshToken({
+    ...options,
+    refreshToken: "first",
+    onToken: (token) => announced.push(token.refreshToken),
+  });
   await rejection(auth.getToken(), OAuth2Error, "access_token");
+  assertEquals(announced, ["second"]);
   assertEquals([await accessToken(auth), forms[1]!.refresh_token], [
     "a1",
     "second",
@@ -552,4 +562,181 @@ Deno.test("getToken() gives a copy and can be aborted; clearing the token or the
   await options.cache.clear();
   assertNotEquals(await accessToken(auth), "a1");
   assertNoSecret([auth, options.cache], "client-secret", "a2");
+});
+
+Deno.test("onToken gets tokens in order, however slow it is, and a failing onError harms nothing", async () => {
+  const [entered, gate, done] = [
+    Promise.withResolvers<void>(),
+    Promise.withResolvers<void>(),
+    Promise.withResolvers<void>(),
+  ];
+  const saved: string[] = [];
+  const auth = new OAuth2ClientCredentials({
+    ...scripted(numbered(0)).options,
+    async onToken({ accessToken }) {
+      if (accessToken === "a0") await (entered.resolve(), gate.promise);
+      saved.push(accessToken);
+      throw new Error("failed");
+    },
+    onError:
+      () => (saved.length === 2 && done.resolve(),
+        Promise.reject(new Error("failed too"))),
+  });
+  const first = auth.getToken();
+  await entered.promise;
+  await auth.getToken();
+  gate.resolve();
+  await Promise.all([first, done.promise]);
+  assertEquals(saved, ["a0", "a1"]);
+});
+
+for (const way of ["the call's transport", "its own fetch"]) {
+  Deno.test(`a slow early renewal through ${way} goes on behind the call that began it`, async () => {
+    using clock = fakeClock();
+    const gate = Promise.withResolvers<void>();
+    const renewed = Promise.withResolvers<void>();
+    const { options: { fetch, ...options } } = scripted(async (
+      form,
+      i,
+      { url, headers },
+    ) =>
+      url === API_URL
+        ? new Response(headers.get("authorization"))
+        : (i && await gate.promise,
+          { ...numbered(60)(form, i), access_token: i ? "new" : "old" })
+    );
+    const auth = new OAuth2ClientCredentials({
+      ...options,
+      ...way === "its own fetch" && { fetch },
+      onToken: ({ accessToken }) => accessToken === "new" && renewed.resolve(),
+    });
+    const call = async () =>
+      (await createFetch(combine(auth, () => {}), { fetch })(API_URL)).text();
+    await call();
+    clock.advance(59_990);
+    assertEquals(await call(), "Bearer old");
+    gate.resolve();
+    await renewed.promise;
+    assertEquals(await call(), "Bearer new");
+  });
+}
+
+Deno.test("an early renewal can be stepped by hand too", async () => {
+  using clock = fakeClock();
+  const { options, errors } = scripted(numbered(60));
+  const auth = new OAuth2ClientCredentials(options);
+  await auth.getToken();
+  clock.advance(40_000);
+  for (const expected of ["a0", "new"]) {
+    const flow = auth.authFlow(new Request(API_URL));
+    await flow.next();
+    const { value } = await (expected === "new"
+      ? flow.next(Response.json({ access_token: "new" }))
+      : flow.throw(new TypeError("reset")));
+    assertEquals([value?.headers.get("authorization"), errors.length], [
+      `Bearer ${expected}`,
+      1,
+    ]);
+    clock.advance(1000);
+  }
+});
+
+Deno.test("Retry-After keeps later calls from the provider too", async () => {
+  using clock = fakeClock();
+  const { options, forms } = scripted((form, i) =>
+    i ? numbered()(form, i) : status(429, { "retry-after": "120" })
+  );
+  const auth = new OAuth2ClientCredentials(options);
+  for (const wait of [119_999, 1]) {
+    await rejection(auth.getToken(), OAuth2Error, "429");
+    clock.advance(wait);
+  }
+  assertEquals([forms.length, await accessToken(auth)], [1, "a1"]);
+});
+
+Deno.test("a waiter takes over when the transport of a leader who has left fails", async () => {
+  const auth = new OAuth2RefreshToken({
+    tokenUrl: TOKEN_URL,
+    refreshToken: "r",
+    cache: new MemoryTokenCache(),
+  });
+  const [sent, closed] = [
+    Promise.withResolvers<void>(),
+    Promise.withResolvers<Response>(),
+  ];
+  const controller = new AbortController();
+  const leader = createFetch(auth, {
+    fetch: () => (sent.resolve(), closed.promise),
+  })(API_URL, controller);
+  await sent.promise;
+  const waiter = createFetch(auth, {
+    fetch: () => Response.json({ access_token: "t" }),
+  })(API_URL);
+  controller.abort();
+  await rejection(leader, DOMException);
+  closed.reject(new Error("Bad resource ID"));
+  assertEquals((await waiter).status, 200);
+});
+
+Deno.test("an unsaved token without a refresh token keeps no lock, and yields to a newer one", async () => {
+  using clock = fakeClock();
+  const { options } = scripted(() => ({
+    access_token: "ours",
+    expires_in: 60,
+  }));
+  const { cache } = options;
+  const [set, lock] = [cache.set.bind(cache), cache.lock.bind(cache)];
+  let key = "";
+  cache.set = (given) => (key = given, Promise.reject(new Error("too large")));
+  const auth = new OAuth2ClientCredentials(options);
+  assertEquals([await accessToken(auth), await accessToken(auth)], [
+    "ours",
+    "ours",
+  ]);
+
+  const theirs = await lock(key, { timeoutMs: 0 });
+  clock.advance(1);
+  await set(key, {
+    accessToken: "theirs",
+    tokenType: "Bearer",
+    issuedAt: Date.now(),
+  });
+  const retried = Promise.withResolvers<void>();
+  cache.set = set;
+  cache.lock = async (...args) => {
+    const held = await lock(...args);
+    return { ...held, release: () => held.release().then(retried.resolve) };
+  };
+  await theirs.release();
+  await retried.promise;
+  assertEquals(await accessToken(auth), "theirs");
+});
+
+Deno.test("a flow around a grant is stopped too, and never gives the caller a token reply", async () => {
+  const around = (inner: Auth, tries: number): Auth => ({
+    async *authFlow(request) {
+      for (let i = 0; i < tries; i++) {
+        try {
+          return yield* inner.authFlow(request);
+        } catch { /* Again. */ }
+      }
+    },
+  });
+  const refusing = scripted(() => refused("invalid_client"));
+  await rejection(
+    createFetch(around(new OAuth2ClientCredentials(refusing.options), 1000))(
+      API_URL,
+    ),
+    AuthError,
+    "never ends",
+  );
+  const fetch = () => Promise.reject(new TypeError("offline"));
+  await rejection(
+    createFetch(
+      around(new OAuth2ClientCredentials(scripted(numbered()).options), 1),
+      { fetch },
+    )(API_URL),
+    TypeError,
+    "offline",
+  );
 });

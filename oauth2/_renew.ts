@@ -29,19 +29,25 @@ export interface Grant extends Identity {
   readonly loginTimeoutMs?: number;
 }
 
-/** The cache entry that is being renewed. */
-export interface Entry {
+/** The cache entry that is being renewed, under its lock. */
+export interface Locked {
   readonly stored: Token | undefined;
   /** Throws `LockLost` if someone else may be renewing it. */
   assertHeld(): Promise<void>;
-  write(token: Token | undefined): Promise<void>;
+  write(token: Token): Promise<void>;
+  /** Told just before the grant starts over, with the refusal if it is news. */
+  onStart(refusal?: OAuth2Error): void;
 }
 
 export class LockLost extends AuthError {}
 
+// Errors that say for sure that it is dead. The second is GitHub's.
+const DEAD = ["invalid_grant", "bad_refresh_token"];
 // Errors that say nothing against the refresh token.
 const NOT_THE_TOKEN = [
+  "incorrect_client_credentials",
   "invalid_client",
+  "invalid_dpop_proof",
   "server_error",
   "slow_down",
   "temporarily_unavailable",
@@ -51,7 +57,7 @@ const NOT_THE_TOKEN = [
 export async function* renew(
   client: Client,
   grant: Grant,
-  entry: Entry,
+  entry: Locked,
 ): Flow<Token> {
   const { stored } = entry;
   let refusal: OAuth2Error | undefined;
@@ -69,12 +75,14 @@ export async function* renew(
       refusal = error;
     }
     await entry.assertHeld();
-    // Only this code says for sure that the refresh token is dead.
-    if (refusal.code !== "invalid_grant") break;
+    if (!DEAD.includes(refusal.code)) break;
     if (stored) {
       await entry.write(compact({ ...stored, refreshToken: undefined }));
     }
   }
+  const isNews = !grant.firstRefreshToken &&
+    !DEAD.includes(refusal?.code ?? "");
+  entry.onStart(isNews ? refusal : undefined);
   return yield* grant.start(client, refusal);
 }
 
@@ -82,16 +90,20 @@ export async function* renew(
 async function* refresh(
   client: Client,
   grant: Grant,
-  { stored, assertHeld, write }: Entry,
+  { stored, assertHeld, write }: Locked,
   refreshToken: string,
 ): Flow<Token> {
-  // The token has the scope that was granted, and asking for more would fail.
-  // Only a token that came from elsewhere can be narrowed by the option.
-  const scope = grant.firstRefreshToken && client.scope;
-  const form = toForm([...client.tokenForm({ scope })], [
-    ["grant_type", "refresh_token"],
-    ["refresh_token", refreshToken],
-  ]);
+  function form(url: string): URLSearchParams {
+    // The token has its scope, and some providers refuse to hear it again. But
+    // one from elsewhere can be narrowed, and Entra's serves any API, so Entra
+    // must be told which.
+    const isEntra = new URL(url).pathname.endsWith("/oauth2/v2.0/token");
+    const scope = grant.firstRefreshToken || isEntra ? client.scope : undefined;
+    return toForm([...client.tokenForm({ scope })], [
+      ["grant_type", "refresh_token"],
+      ["refresh_token", refreshToken],
+    ]);
+  }
   let rotated: Partial<Token> | undefined;
   try {
     const token = yield* client.requestToken(form, {

@@ -82,9 +82,19 @@ export function asMilliseconds(seconds: unknown): number | undefined {
   return ms >= 0 && Number.isSafeInteger(ms) ? ms : undefined;
 }
 
+/** How long a response asks its client to stay away, in milliseconds. */
+export function retryAfter({ headers }: Response): number {
+  const value = headers.get("retry-after") ?? "";
+  return asMilliseconds(value) ??
+    (Math.max(Date.parse(value) - Date.now(), 0) || 0);
+}
+
+/** The `Retry-After` of the response behind an error. */
+export const retryAfterOf: WeakMap<object, number> = new WeakMap();
+
 /** The fields of a successful reply. Throws for any other. */
-export function successFields(reply: Reply, hints?: Hints): Fields {
-  throwIfRefused(reply, hints);
+export function successFields(reply: Reply): Fields {
+  throwIfRefused(reply);
   if (reply.fields) return reply.fields;
   throw invalidReply(reply, "it is neither a JSON object nor a form");
 }
@@ -94,6 +104,13 @@ export type Hints = ReadonlyMap<string, string>;
 
 /** Throws for an error reply (RFC 6749 §5.2), whatever its status. */
 export function throwIfRefused(reply: Reply, hints?: Hints): void {
+  const error = refusalIn(reply, hints);
+  if (!error) return;
+  if (reply.response) retryAfterOf.set(error, retryAfter(reply.response));
+  throw error;
+}
+
+function refusalIn(reply: Reply, hints?: Hints): OAuth2Error | undefined {
   const { fields = {}, response, secrets } = reply;
   const shown = (value: unknown) =>
     asText(value) && printable(redact(value as string, secrets));
@@ -108,7 +125,7 @@ export function throwIfRefused(reply: Reply, hints?: Hints): void {
       ? raw
       : shown(raw)!;
     const hint = hints?.get(code);
-    throw new OAuth2Error(
+    return new OAuth2Error(
       `${reply.failure}: ${code}${description ? ` (${description})` : ""}` +
         (hint ? `. ${hint}` : ""),
       {
@@ -120,9 +137,11 @@ export function throwIfRefused(reply: Reply, hints?: Hints): void {
     );
   }
   if (!response || response.ok) return;
-  throw invalidReply(
+  return invalidReply(
     reply,
-    response.status >= 300 && response.status < 400
+    response.status === 429
+      ? "the provider limits the rate of requests. Try later"
+      : response.status >= 300 && response.status < 400
       ? "it is a redirect, which is never followed. Configure the final URL"
       : description ??
         "it is not an OAuth 2 reply. Check the URL, or try later",

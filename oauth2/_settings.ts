@@ -27,6 +27,11 @@ export const ENDPOINTS = {
 export type Endpoint = keyof typeof ENDPOINTS;
 export type Pairs = [name: string, value: string][];
 
+const MISTAKES = [["scopes", "scope"], ["client_id", "clientId"], [
+  "client_secret",
+  "clientSecret",
+]] as const;
+
 const HOOKS = [
   "fetch",
   "mapTokenRequest",
@@ -60,6 +65,14 @@ export function readSettings(
   needed: Endpoint[] = ["tokenUrl"],
 ): Settings {
   checkObject(options, "options");
+  // Unknown options are let through, so that presets can be spread.
+  for (const [wrong, right] of MISTAKES) {
+    check(
+      !(wrong in options) || right in options,
+      wrong,
+      `be spelled "${right}"`,
+    );
+  }
   const allowInsecureHttp = options.allowInsecureHttp === true;
   const checkEndpoint = (value: string | URL, name: string): string => {
     const url = checkHttpUrl(value, name);

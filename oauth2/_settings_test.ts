@@ -32,6 +32,7 @@ const BAD = {
     clientSecret: [undefined, "", 1],
     clientAuth: ["client_secret_basic", {}],
     scope: [1, [null]],
+    scopes: [["read"]],
     tokenParams: ["a=b", new URLSearchParams("a=b"), { a: 1 }],
     headerName: ["a b"],
     headerValue: ["Bearer", "a\n{token}"],
@@ -71,6 +72,7 @@ const BAD = {
   OAuth2WebLogin: {
     redirectUri: [undefined, "http://app.example.com/"],
     responseMode: ["fragment"],
+    nonce: ["fixed"],
   },
 };
 
@@ -103,4 +105,19 @@ Deno.test("plain http is taken on loopback, and elsewhere only when allowed", as
     });
     assertEquals((await auth.getToken()).accessToken, tokenUrl.href);
   }
+});
+
+Deno.test("a preset's clientAuth hides no missing secret, and needs no client", () => {
+  const preset = { tokenUrl: good.tokenUrl, clientAuth: "post" } as const;
+  assertThrows(
+    () =>
+      new authflow.OAuth2ClientCredentials({
+        ...preset,
+        clientId: "c",
+        clientSecret: undefined,
+      }),
+    TypeError,
+    '"clientSecret"',
+  );
+  new authflow.OAuth2JwtBearer({ ...preset, assertion: good.assertion });
 });

@@ -1,5 +1,6 @@
 import { abortable, onAbort } from "../auth/_abort.ts";
 import type { Flow } from "../auth/_flow.ts";
+import { Unreachable } from "./_exchange.ts";
 
 /** Absent when the flow was given up, which tells a waiter nothing. */
 type Outcome<T> = { value: T } | { error: unknown } | undefined;
@@ -49,7 +50,11 @@ export class SharedFlows<T> {
       outcome = { value: yield* start(abandoned.signal) };
       return outcome.value;
     } catch (error) {
-      if (error !== abandoned.signal.reason) outcome = { error };
+      // A caller who has left may have closed the HTTP client that was in use.
+      const isLeadersOwn = signal?.aborted && error instanceof Unreachable;
+      if (error !== abandoned.signal.reason && !isLeadersOwn) {
+        outcome = { error };
+      }
       throw error;
     } finally {
       stop();

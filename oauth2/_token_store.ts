@@ -15,10 +15,11 @@ import { secretsOf } from "./_token_reply.ts";
 const AWAITED_DELAYS_MS = [50, 100, 200, 400];
 const LATER_DELAY_MS = 500;
 
-/** A change that the cache refused, and the lock that is kept until it is in. */
+/** A change that the cache refused. */
 interface Unsaved {
   readonly token: Token | undefined;
-  readonly lock: TokenLock;
+  /** Kept until the change is in, where others could spend a refresh token. */
+  readonly lock: TokenLock | undefined;
   tries: number;
   timer?: ReturnType<typeof setTimeout>;
 }
@@ -52,28 +53,44 @@ export class TokenStore {
       limit.clear,
     );
     try {
-      const kept = this.#unsaved.get(key);
-      clearTimeout(kept?.timer);
-      const lock = kept?.lock ?? await this.#cache.lock(key, options);
+      clearTimeout(this.#unsaved.get(key)?.timer);
+      const lock = this.#unsaved.get(key)?.lock ??
+        await this.#lockCache(key, options);
       return {
         // Nobody else has an unsaved refresh token, so nobody else can spend it.
         isHeld: async () =>
-          this.#unsaved.has(key) || await lock.isHeld().catch((error) => {
+          !!this.#unsaved.get(key)?.lock ||
+          await lock.isHeld().catch((error) => {
             throw cacheFailure(error);
           }),
         write: (token) => this.#write(key, token, lock),
         release: async () => {
-          const unsaved = this.#unsaved.get(key);
-          if (unsaved) this.#saveLater(key, unsaved);
           // A lock that cannot be freed lapses by itself.
-          else await lock.release().catch(() => {});
+          if (!this.#unsaved.get(key)?.lock) {
+            await lock.release().catch(() => {});
+          }
+          this.#saveLater(key);
           await turn.release();
         },
       };
     } catch (error) {
+      this.#saveLater(key);
       await turn.release();
       throw error === options.signal?.reason ? error : cacheFailure(error);
     }
+  }
+
+  async #lockCache(key: string, options: TokenLockOptions): Promise<TokenLock> {
+    const lock = await this.#cache.lock(key, options);
+    const unsaved = this.#unsaved.get(key)?.token;
+    if (unsaved) {
+      // Someone else may have done better since the lock was given up.
+      const stored = await this.#cache.get(key).catch(() => undefined);
+      if ((stored?.issuedAt ?? 0) > (unsaved.issuedAt ?? 0)) {
+        this.#unsaved.delete(key);
+      }
+    }
+    return lock;
   }
 
   async #write(
@@ -86,7 +103,12 @@ export class TokenStore {
       this.#unsaved.delete(key);
     } catch (error) {
       const tries = this.#unsaved.get(key)?.tries ?? 0;
-      this.#unsaved.set(key, { token, lock, tries });
+      const keepsLock = !token || token.refreshToken;
+      this.#unsaved.set(key, {
+        token,
+        lock: keepsLock ? lock : undefined,
+        tries,
+      });
       const cause = redactError(error, token ? secretsOf(token) : []);
       return new TokenCacheError(
         `Cannot update the token cache: ${reasonOf(cause)}. The change stays ` +
@@ -96,7 +118,12 @@ export class TokenStore {
     }
   }
 
-  #saveLater(key: string, unsaved: Unsaved): void {
+  #saveLater(key: string): void {
+    const unsaved = this.#unsaved.get(key);
+    if (!unsaved) return;
+    if (!unsaved.lock && Date.now() >= (unsaved.token?.expiresAt ?? Infinity)) {
+      return void this.#unsaved.delete(key);
+    }
     const awaited = AWAITED_DELAYS_MS[unsaved.tries++];
     const timer = setTimeout(async () => {
       // Whoever has the turn instead saves, or calls this again.

@@ -33,7 +33,8 @@ export class OAuth2ClientCredentials extends OAuth2Grant {
     // Most often an environment variable that is not set.
     const isLost = "clientSecret" in options && !options.clientSecret;
     check(
-      !isLost || options.clientAuth,
+      !isLost || options.clientAuth === "none" ||
+        settings.clientAuth.method === "custom",
       "clientSecret",
       "not be empty or undefined",
     );

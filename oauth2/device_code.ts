@@ -176,7 +176,7 @@ async function* poll(
   for (;;) {
     await sleep(Math.min(intervalMs, MAX_DELAY_MS), signal);
     try {
-      return yield* client.requestToken(form);
+      return yield* client.requestToken(form, { isPoll: true });
     } catch (error) {
       const refusal = error instanceof OAuth2Error ? error : undefined;
       if (refusal?.code === "authorization_pending") continue;

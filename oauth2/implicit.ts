@@ -59,6 +59,7 @@ export class OAuth2Implicit extends OAuth2Grant {
           return yield* checkIdToken(client, token, {
             nonce,
             viaBrowser: true,
+            required: authorization.asksFor("id_token"),
           });
         }),
     });

@@ -21,7 +21,8 @@ export interface OAuth2JwtBearerOptions
   assertion?: () => string | Promise<string>;
   /**
    * What `key` signs. `iss` is by default the `clientId`, `sub` the `iss`, and
-   * `aud` the token endpoint. `iat`, `exp` and `jti` are added.
+   * `aud` the token endpoint. `iat`, `exp` and `jti` are added, and so is the
+   * option `scope`, which Google reads from here.
    */
   claims?: Readonly<Record<string, unknown>>;
 }
@@ -56,7 +57,7 @@ export class OAuth2JwtBearer extends OAuth2Grant {
    */
   constructor(options: OAuth2JwtBearerOptions) {
     const settings = readSettings(options);
-    const { parts, make } = readAssertion(options);
+    const { parts, make } = readAssertion(options, settings.scopes);
     super(settings, {
       grant: "jwt_bearer",
       parts,
@@ -76,6 +77,7 @@ export class OAuth2JwtBearer extends OAuth2Grant {
 
 function readAssertion(
   options: OAuth2JwtBearerOptions,
+  scopes: string[],
 ): { parts: unknown[]; make(tokenUrl: string): Promise<string> } {
   const { assertion, key, claims = {} } = options;
   if (key === undefined) {
@@ -100,6 +102,7 @@ function readAssertion(
   );
   return {
     parts: [signer.secret, pairs],
-    make: (aud) => signer.sign({ aud, ...fixed }),
+    make: (aud) =>
+      signer.sign({ aud, scope: scopes.join(" ") || undefined, ...fixed }),
   };
 }

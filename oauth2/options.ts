@@ -80,13 +80,16 @@ export interface OAuth2Options {
   ) => Request | Promise<Request>;
   /** Turns the fields of a successful token reply into those of the RFC. */
   mapTokenResponse?: (body: Record<string, unknown>) => unknown;
-  /** Called after each new token is stored. */
+  /**
+   * Called after each new token is stored, in order. It is also called when a
+   * failed refresh has left nothing but a new refresh token.
+   */
   onToken?: (token: Token) => unknown;
   /**
-   * Told of a failure that did not fail the call: of saving a token, of an
-   * early renewal, or of `onToken`. By default it goes to `console.warn`.
+   * Told of a failure that did not fail the call: of a save, of a renewal, or of
+   * `onToken`. By default it goes to `console.warn`.
    */
-  onError?: (error: AuthError) => void;
+  onError?: (error: AuthError) => unknown;
   /**
    * Binds tokens to a key (RFC 9449). With `true`, the key is made for you and
    * cached with the token. A key pair of your own is never stored.

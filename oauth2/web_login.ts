@@ -23,7 +23,6 @@ import { asText, readText } from "./_reply.ts";
 import { isLoopback, readSettings, type Settings } from "./_settings.ts";
 import { standalone } from "./_standalone.ts";
 import { publicToken } from "./_token_reply.ts";
-import { randomText } from "./_web_crypto.ts";
 
 const MAX_CALLBACK_BYTES = 64 << 10;
 
@@ -51,7 +50,7 @@ export interface WebLoginFinishOptions {
   /**
    * The account that gets the token, or a function that finds it, say through
    * the provider's profile API. By default the account given to `start()`, else
-   * the ID token's checked `sub`, else a new random id.
+   * the ID token's `sub`, which takes `issuer` and the scope `openid`.
    */
   account?: string | ((token: Token) => string | Promise<string>) | undefined;
 }
@@ -130,6 +129,7 @@ export class OAuth2WebLogin {
       "responseMode",
       "be one that reaches a server",
     );
+    check(!authorization.hasFixedNonce, "nonce", "be left to each login");
     this.#pending = new PendingLogins(settings, authorization);
     this.#grant = {
       grant: "web_login",
@@ -234,9 +234,15 @@ export class OAuth2WebLogin {
     ));
     const account = typeof owner === "function"
       ? await owner(publicToken(token))
-      : owner ?? asText(token.claims?.sub) ?? randomText();
-    await new Lifecycle(this.#settingsFor(account), this.#grant).adopt(token);
-    return { account, token: publicToken(token) };
+      : owner ?? asText(token.claims?.sub);
+    if (account === undefined) {
+      throw new AuthError(
+        'Cannot tell who has signed in: pass "account" to start() or finish(), or ' +
+          'set "issuer" and ask for the scope openid',
+      );
+    }
+    const lifecycle = new Lifecycle(this.#settingsFor(account), this.#grant);
+    return { account, token: publicToken(await lifecycle.adopt(token)) };
   }
 
   /**

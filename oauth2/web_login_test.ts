@@ -34,7 +34,7 @@ function site(more: Partial<OAuth2WebLoginOptions> = {}) {
       redirectUri: `${SITE}/callback`,
       ...more,
     });
-  async function begin(start?: WebLoginStartOptions) {
+  async function begin(start: WebLoginStartOptions = { account: "a" }) {
     const { headers } = await login().start(start);
     const state = new URL(headers.get("location")!).searchParams.get("state");
     const setCookie = headers.get("set-cookie")!;
@@ -146,7 +146,7 @@ Deno.test("a return address cannot point off the site", async () => {
     await rejection(login().start({ returnTo }), AuthError, "off the site");
   }
   const { response } = await login().finish(
-    (await begin({ returnTo: "/.//evil.example" })).callback(),
+    (await begin({ account: "a", returnTo: "/.//evil.example" })).callback(),
   );
   assertEquals(response.headers.get("location"), `${SITE}//evil.example`);
 });
@@ -161,10 +161,10 @@ Deno.test("a form_post callback gets its cookie, and is read up to 64 KiB", asyn
   assertEquals((await post(`code=c&state=${state}`)).account, "a");
 });
 
-Deno.test("the account can come from finish(), from the token, or by chance", async () => {
+Deno.test("the account can come from finish() or from the token, and is never made up", async () => {
   const { login, begin } = site();
   const finish = async (options = {}) =>
-    (await login().finish((await begin()).callback(), options)).account;
+    (await login().finish((await begin({})).callback(), options)).account;
   assertEquals(await finish({ account: "a" }), "a");
   assertEquals(
     await finish({
@@ -172,7 +172,7 @@ Deno.test("the account can come from finish(), from the token, or by chance", as
     }),
     "for c",
   );
-  assertMatch(await finish(), /^[\w-]{43}$/);
+  await rejection(finish(), AuthError, "who has signed in");
 });
 
 Deno.test("a code and verifier from elsewhere can be exchanged", async () => {

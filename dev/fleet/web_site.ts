@@ -9,7 +9,7 @@ import { ENCRYPTION_KEY, tempFolder } from "./stores.ts";
  */
 export async function startWebSite() {
   await using stack = new AsyncDisposableStack();
-  const provider = stack.use(await startProvider());
+  const provider = stack.use(await startProvider({ strict: true }));
   const folder = stack.use(await tempFolder());
   const front = stack.use(serve((request): Promise<Response> => {
     const { pathname, search } = new URL(request.url);

@@ -96,7 +96,10 @@ for (const place of ["init", "Request"]) {
       clientId: "id",
       clientSecret: "secret",
     });
-    const api = createFetch(combine(new QueryApiKey("k"), grant));
+    // This transport passes on only the request.
+    const api = createFetch(combine(new QueryApiKey("k"), grant), {
+      fetch: (request) => fetch(request),
+    });
     const args = [`https://${server.host}/old`, {
       client,
       method: "POST",

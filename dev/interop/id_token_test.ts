@@ -6,6 +6,8 @@ import {
   OAuth2AuthorizationCode,
   OAuth2Error,
   OAuth2Implicit,
+  OAuth2RefreshToken,
+  OAuth2WebLogin,
 } from "@x/authflow";
 import { fakeClock } from "../support/clock.ts";
 import { rejection } from "../support/errors.ts";
@@ -36,6 +38,7 @@ function provider(issuer: string | null = ISSUER) {
     header: {},
     nonce: undefined as string | undefined,
     edit: (jwt: string) => jwt,
+    reply: {},
   };
   async function idToken() {
     const now = Math.floor(Date.now() / 1000);
@@ -66,6 +69,7 @@ function provider(issuer: string | null = ISSUER) {
         refresh_token: `r${i}`,
         expires_in: 0,
         id_token: await idToken(),
+        ...state.reply,
       }
   );
   const browser = answering(async ({ state: sent, nonce, response_type }) => {
@@ -85,6 +89,7 @@ function provider(issuer: string | null = ISSUER) {
   return {
     state,
     forms,
+    options: all,
     code: new OAuth2AuthorizationCode(all),
     implicit: new OAuth2Implicit({ ...all, responseType: "id_token token" }),
     keyFetches: () => seen.filter(({ url }) => url.endsWith("/keys")).length,
@@ -165,6 +170,7 @@ const FAULTS: [string, object, string, boolean][] = [
     false,
   ],
   ["a critical header", { header: { crit: ["x"], x: 1 } }, "critical", false],
+  ["no text", { edit: () => "" }, "did not come", false],
   ["no JWT form", { edit: () => "opaque" }, "not a signed JWT", false],
 ];
 
@@ -266,4 +272,34 @@ Deno.test("at Entra's multi-tenant issuer, the token's tenant must fit its issue
     if (message) await rejection(code.getToken(), OAuth2Error, message);
     else assertEquals((await code.getToken()).claims?.tid, "a");
   }
+});
+
+Deno.test("a web login without a refresh token keeps the same person's earlier one, and no other's", async () => {
+  const { state, options } = provider();
+  const login = new OAuth2WebLogin({
+    ...options,
+    redirectUri: "https://app.example.com/",
+  });
+  const signIn = async () =>
+    (await login.exchange({ code: "c", verifier: "v", account: "a" })).token
+      .refreshToken;
+  const first = await signIn();
+  state.reply = { refresh_token: undefined };
+  assertEquals([typeof first, await signIn()], ["string", first]);
+  state.claims = { sub: "user-2" };
+  assertEquals(await signIn(), undefined);
+});
+
+Deno.test("a refresh whose caller has left is still checked and stored", async () => {
+  const { state, options } = provider();
+  const stored = Promise.withResolvers<unknown>();
+  const controller = new AbortController();
+  state.edit = (jwt) => (controller.abort(), jwt);
+  const auth = new OAuth2RefreshToken({
+    ...options,
+    refreshToken: "r",
+    onToken: (token) => stored.resolve(token.claims?.sub),
+  });
+  await rejection(auth.getToken(controller), DOMException);
+  assertEquals(await stored.promise, "user-1");
 });

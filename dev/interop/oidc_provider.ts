@@ -36,6 +36,8 @@ interface Options {
   features?: Record<string, unknown>;
   /** The life of access tokens. */
   ttlSeconds?: number;
+  /** Issues a refresh token only for `offline_access`, as OpenID Connect says. */
+  strict?: boolean;
   /** Serves the provider under a path. */
   path?: string;
 }
@@ -83,7 +85,7 @@ export async function startProvider(options: Options = {}) {
         accountId: sub,
         claims: () => ({ sub }),
       }),
-      issueRefreshToken: () => true,
+      ...!options.strict && { issueRefreshToken: () => true },
       expiresWithSession: () => false,
       rotateRefreshToken: true,
       clientBasedCORS: () => false,

@@ -18,16 +18,13 @@ import {
 } from "../../mod.ts";
 import { startProvider } from "../interop/oidc_provider.ts";
 import { rejection } from "../support/errors.ts";
-import { launchChromium } from "./chromium.ts";
+import { launchChromium, signInAs } from "./chromium.ts";
 
 const HOUR_MS = 3_600_000;
 
 async function signIn(page: Page, url: string) {
   await page.goto(url);
-  await page.fill("[name=login]", "user-1");
-  await page.fill("[name=password]", "any");
-  await page.click("[type=submit]");
-  await page.getByRole("button", { name: "Continue" }).click();
+  await signInAs(page, "user-1");
 }
 
 /** What the page says once it has the given heading. */

@@ -1,5 +1,5 @@
 // Starts the system's Chromium, cut off from everything but loopback.
-import { chromium } from "playwright-core";
+import { chromium, type Page } from "playwright-core";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome"];
 const FLAGS = [
@@ -16,6 +16,14 @@ const FLAGS = [
 /** A headless browser. Use it with `await using`. */
 export function launchChromium() {
   return chromium.launch({ executablePath: findChromium(), args: FLAGS });
+}
+
+/** Fills in oidc-provider's login page, and consents. */
+export async function signInAs(page: Page, user: string) {
+  await page.fill("[name=login]", user);
+  await page.fill("[name=password]", "any");
+  await page.click("[type=submit]");
+  await page.getByRole("button", { name: "Continue" }).click();
 }
 
 function findChromium(): string {
