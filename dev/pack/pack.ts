@@ -1,0 +1,107 @@
+// `deno pack` leaves @std as dependencies that install only from JSR, and keeps
+// syntax that Node 20 lacks. So the package is compiled here, module for module:
+// all exports share each module, and a bundler drops those it does not need.
+import { dirname, join, relative } from "@std/path";
+import config from "../../deno.json" with { type: "json" };
+import { ROOT, run, tsc } from "./commands.ts";
+import { inlineStd } from "./inline_std.ts";
+
+// A line that begins with a star is a comment, whose example stays as it is.
+const IMPORT = /^(?!\s*\*)(.*?(?:\bfrom |\bimport\(|^import ))"([^"]+)"/gm;
+
+/** Writes the tarball into `folder`, and gives its path. */
+export async function pack(folder: string): Promise<string> {
+  const stage = await Deno.makeTempDir();
+  try {
+    await compile(stage);
+    await inlineStd(await link(stage), join(stage, "std"));
+    for (const name of config.publish.include) {
+      // The rest is code, or Deno's manifest.
+      if (!/^(LICENSE|README\.md|docs)$/.test(name)) continue;
+      const exists = await Deno.stat(join(ROOT, name)).catch(() => {});
+      if (exists) await run(["cp", "-R", name, stage]);
+    }
+    await Deno.writeTextFile(
+      join(stage, "package.json"),
+      `${JSON.stringify(manifest(), null, 2)}\n`,
+    );
+    await Deno.mkdir(folder, { recursive: true });
+    const flags = ["--loglevel=error", "--pack-destination", folder];
+    return join(folder, await run(["npm", "pack", ...flags], { cwd: stage }));
+  } finally {
+    await Deno.remove(stage, { recursive: true });
+  }
+}
+
+async function compile(stage: string): Promise<void> {
+  await run([
+    ...await tsc(),
+    // Deno checks the types. The public ones are all written out, as JSR demands.
+    "--noCheck",
+    "--declaration",
+    "--verbatimModuleSyntax",
+    ...["--target", "es2022", "--module", "esnext"],
+    ...["--rootDir", ".", "--outDir", stage],
+    ...Object.values(config.exports),
+  ]);
+}
+
+/** Points imports at the package's own files. Gives the @std modules in use. */
+async function link(stage: string): Promise<Set<string>> {
+  const std = new Set<string>();
+  const platform = await Deno.readTextFile(
+    new URL("platform.d.ts", import.meta.url),
+  );
+  const names = [...platform.matchAll(/^export (?:declare )?\w+ (\w+)/gm)]
+    .map(([, name]) => name!);
+  for (const path of filesIn(stage)) {
+    const top = relative(dirname(path), stage) || ".";
+    let text = (await Deno.readTextFile(path)).replace(
+      IMPORT,
+      (_, before: string, specifier: string) => {
+        if (!specifier.startsWith("@std/")) {
+          return `${before}"${specifier.replace(/\.ts$/, ".js")}"`;
+        }
+        std.add(specifier);
+        return `${before}"${top}/${specifier.slice(1)}.js"`;
+      },
+    );
+    if (path.endsWith(".d.ts")) {
+      const code = text.replace(/\/\*\*[^]*?\*\//g, "");
+      const used = names.filter((name) => code.split(/\W/).includes(name));
+      if (used.length) {
+        text += `import type { ${
+          used.join(", ")
+        } } from "${top}/_platform.js";\n`;
+      }
+    }
+    await Deno.writeTextFile(path, text);
+  }
+  await Deno.writeTextFile(join(stage, "_platform.d.ts"), platform);
+  return std;
+}
+
+function filesIn(folder: string): string[] {
+  return [...Deno.readDirSync(folder)].flatMap(({ name, isDirectory }) =>
+    isDirectory ? filesIn(join(folder, name)) : join(folder, name)
+  );
+}
+
+function manifest() {
+  const { name, version, license } = config;
+  const exports = Object.entries(config.exports).map(([key, path]) => [key, {
+    types: path.replace(/ts$/, "d.ts"),
+    default: path.replace(/ts$/, "js"),
+  }]);
+  return {
+    name,
+    version,
+    description: "Authentication for fetch",
+    license,
+    type: "module",
+    sideEffects: false,
+    exports: Object.fromEntries(exports),
+    // The first with AbortSignal.any() and Symbol.dispose.
+    engines: { node: ">=20.5" },
+  };
+}
