@@ -1,0 +1,96 @@
+import { assert, assertEquals } from "@std/assert";
+import { dirname, join, toFileUrl } from "@std/path";
+import config from "../../deno.json" with { type: "json" };
+import { tempFolder } from "../fleet/stores.ts";
+import { ROOT, run } from "../pack/commands.ts";
+
+// Each may import itself, and those before it.
+const LAYERS = ["auth", "cache", "oauth2", "testing", "mod.ts"];
+
+type Graph = Map<string, { to: string; isType: boolean }[]>;
+
+interface Module {
+  specifier: string;
+  dependencies?: { specifier: string; code?: Target; type?: Target }[];
+}
+type Target = { specifier?: string };
+
+/** The imports of each file that `entries` reach, those of types included. */
+async function graphOf(root: string, entries: string[]): Promise<Graph> {
+  const base = toFileUrl(`${root}/`).href;
+  const graph: Graph = new Map();
+  for (const entry of entries) {
+    const info = [Deno.execPath(), "info", "--json", "--no-npm", entry];
+    const modules: Module[] =
+      JSON.parse(await run(info, { cwd: root })).modules;
+    for (const { specifier, dependencies = [] } of modules) {
+      if (!specifier.startsWith(base)) continue;
+      const targets = dependencies.map(({ code, type, specifier }) => ({
+        to: ((code ?? type)?.specifier ?? specifier).replace(base, ""),
+        isType: !code,
+      }));
+      graph.set(specifier.slice(base.length), targets);
+    }
+  }
+  return graph;
+}
+
+function forbiddenImports(graph: Graph): string[] {
+  const layerOf = (path: string) => LAYERS.indexOf(path.split("/")[0]!);
+  return [...graph].flatMap(([from, targets]) =>
+    targets.filter(({ to }) =>
+      !to.startsWith("jsr:@std/") && !to.startsWith("jsr:/@std/") &&
+      (layerOf(to) < 0 || layerOf(to) > layerOf(from))
+    ).map(({ to }) => `${from} -> ${to}`)
+  ).sort();
+}
+
+// Types are gone at run time, and an internal file may use its public one's.
+function cycles(graph: Graph): string[] {
+  const found: string[] = [];
+  const done = new Set<string>();
+  function visit(file: string, path: string[]) {
+    if (path.includes(file)) {
+      found.push([...path.slice(path.indexOf(file)), file].join(" -> "));
+    } else if (!done.has(file)) {
+      for (const { to, isType } of graph.get(file) ?? []) {
+        if (!isType) visit(to, [...path, file]);
+      }
+      done.add(file);
+    }
+  }
+  for (const file of graph.keys()) visit(file, []);
+  return found;
+}
+
+Deno.test("published code", async (t) => {
+  const graph = await graphOf(ROOT, Object.values(config.exports));
+  assert(graph.has("auth/_runner.ts") && graph.has("oauth2/_dpop.ts"));
+  await t.step(
+    "imports only @std, and its own folders in one direction",
+    () => assertEquals(forbiddenImports(graph), []),
+  );
+  await t.step("has no import cycle", () => assertEquals(cycles(graph), []));
+});
+
+Deno.test("the checks on imports find each kind of fault", async () => {
+  await using folder = await tempFolder();
+  const files = {
+    "auth/a.ts": 'import "../cache/b.ts"; import "node:crypto";',
+    "cache/b.ts":
+      'import("../auth/a.ts"); import "npm:ky"; import type {} from "../dev/c.ts";',
+    "dev/c.ts": "",
+  };
+  for (const [name, text] of Object.entries(files)) {
+    await Deno.mkdir(dirname(join(folder.path, name)));
+    await Deno.writeTextFile(join(folder.path, name), text);
+  }
+  const graph = await graphOf(folder.path, ["auth/a.ts"]);
+  assertEquals(forbiddenImports(graph), [
+    "auth/a.ts -> cache/b.ts",
+    "auth/a.ts -> node:crypto",
+    "cache/b.ts -> dev/c.ts",
+    "cache/b.ts -> npm:ky",
+  ]);
+  assertEquals(cycles(graph), ["auth/a.ts -> cache/b.ts -> auth/a.ts"]);
+});
