@@ -1,0 +1,1 @@
+export { createFetch, OAuth2ClientCredentials } from "@x/authflow";

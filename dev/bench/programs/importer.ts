@@ -1,0 +1,3 @@
+import { createFetch } from "@x/authflow";
+
+console.log(typeof createFetch);

@@ -1,0 +1,41 @@
+import { assertEquals } from "@std/assert";
+import { AwsSigV4, createFetch } from "@x/authflow";
+import { AwsClient } from "aws4fetch";
+import type { Row } from "./report.ts";
+import { against, interleave, perCall, ratio } from "./rounds.ts";
+import { stubFetch, verdict } from "./stub.ts";
+
+const URL = "https://abc123.execute-api.eu-west-1.amazonaws.com/items?page=2";
+const SIGNED = /^AWS4-HMAC-SHA256 .* Signature=[\da-f]{64}$/;
+const credentials = { accessKeyId: "AKIDEXAMPLE", secretAccessKey: "secret" };
+const scope = { region: "eu-west-1", service: "execute-api" };
+
+export async function* measure(): AsyncGenerator<Row> {
+  let last: Headers;
+  using _ = stubFetch(({ headers }) => {
+    last = headers;
+    return verdict(SIGNED.test(headers.get("Authorization") ?? ""));
+  });
+  const api = createFetch(new AwsSigV4({ credentials, ...scope }));
+  const peer = new AwsClient({ ...credentials, ...scope });
+
+  // Checking a whole signature costs as much as making it, so it is not timed.
+  await api(URL);
+  const aws = { datetime: last!.get("x-amz-date")! };
+  assertEquals(
+    last!.get("Authorization"),
+    (await peer.sign(URL, { aws })).headers.get("Authorization"),
+  );
+
+  const { ours, theirs } = await interleave(20, {
+    ours: perCall(5000, () => api(URL)),
+    theirs: perCall(2000, () => peer.fetch(URL)),
+  });
+  const times = ratio(theirs, ours);
+  yield {
+    what: "SigV4 call, against `aws4fetch`",
+    measured: `${times.toFixed(1)}× faster (${against(ours, theirs)})`,
+    target: "at least 6× faster",
+    met: times >= 6,
+  };
+}
