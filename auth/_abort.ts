@@ -1,4 +1,5 @@
 import { AuthTimeoutError } from "./errors.ts";
+import { MAX_DELAY_MS } from "./_check.ts";
 
 /** Settles as `promise` does, or with the signal's reason if that is sooner. */
 export function abortable<T>(
@@ -59,7 +60,7 @@ export function deadline(
   const controller = new AbortController();
   const timer = setTimeout(
     () => controller.abort(new AuthTimeoutError(message)),
-    ms,
+    Math.min(ms, MAX_DELAY_MS),
   );
   const stop = onAbort(parent, () => controller.abort(parent?.reason));
   return {

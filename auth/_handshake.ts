@@ -4,7 +4,8 @@ import { AuthError } from "./errors.ts";
 import { publicUrl } from "./_redact.ts";
 import { type Challenge, parseChallenges } from "./_www_authenticate.ts";
 
-const MAX_REMEMBERED = 256;
+/** How many origins, or nonces, a scheme keeps in mind. */
+export const MAX_REMEMBERED = 256;
 
 /** The challenges of one scheme in a response. */
 export function challengesOf(response: Response, scheme: string): Challenge[] {
@@ -37,14 +38,6 @@ export function cannotAuthenticate(
     `Cannot authenticate to ${url} with ${scheme}: ${reason}`,
     options,
   );
-}
-
-/** Sets an entry, and forgets the oldest one when there are too many. */
-export function remember<T>(map: Map<string, T>, key: string, value: T): T {
-  map.delete(key);
-  map.set(key, value);
-  if (map.size > MAX_REMEMBERED) map.delete(map.keys().next().value!);
-  return value;
 }
 
 /** Reads a body to its end, or gives `false` once it is longer than `limit`. */

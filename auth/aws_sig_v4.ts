@@ -1,14 +1,16 @@
 import type { Auth } from "./auth.ts";
+import type { AwsPresignOptions, AwsSigV4Options } from "./aws_options.ts";
 import { AuthError } from "./errors.ts";
-import { parseAwsHost } from "./_aws_host.ts";
 import {
-  check,
-  checkHeaderValue,
-  checkObject,
-  checkText,
-  optional,
-} from "./_check.ts";
+  checkCredentials,
+  checkPresign,
+  checkScopePart,
+  usable,
+} from "./_aws_checks.ts";
+import { parseAwsHost } from "./_aws_host.ts";
+import { checkObject, optional } from "./_check.ts";
 import { bodyKind } from "./_inspect_request.ts";
+import { LruMap } from "./_lru_map.ts";
 import { loadCrypto } from "./_node_crypto.ts";
 import { encodedPairs, encodeEntries } from "./_percent_encoding.ts";
 import { replayOf, withUrl } from "./_request.ts";
@@ -24,46 +26,6 @@ import {
   signingKey,
 } from "./_sigv4.ts";
 
-/** An AWS access key. The AWS SDK's credential providers give this shape. */
-export interface AwsCredentials {
-  /** The key's ID. */
-  accessKeyId: string;
-  /** The key's secret. */
-  secretAccessKey: string;
-  /** The token that comes with temporary credentials. */
-  sessionToken?: string | undefined;
-}
-
-/** Options for {@linkcode AwsSigV4}. */
-export interface AwsSigV4Options {
-  /** The credentials, or a function that is asked for each signature. */
-  credentials:
-    | AwsCredentials
-    | (() => AwsCredentials | Promise<AwsCredentials>);
-  /** Such as `"eu-west-1"`. By default, what the host name says. */
-  region?: string | undefined;
-  /** The signing name, such as `"s3"`. By default, what the host name says. */
-  service?: string | undefined;
-}
-
-/** Options for {@linkcode AwsSigV4.presign}. */
-export interface AwsPresignOptions {
-  /**
-   * The method that the URL is good for.
-   *
-   * @default {"GET"}
-   */
-  method?: string;
-  /** Headers that whoever uses the URL must send, with these values. */
-  headers?: HeadersInit;
-  /**
-   * How long the URL is good for, from one second to seven days.
-   *
-   * @default {3600000}
-   */
-  expiresInMs?: number;
-}
-
 interface HostScope {
   hostname: string;
   region: string;
@@ -74,7 +36,6 @@ const CONTENT_HASH = "x-amz-content-sha256";
 const UNSIGNED_PAYLOAD = "UNSIGNED-PAYLOAD";
 const EMPTY_HASH =
   "e3b0c44298fc1c149afbf4c8996fb92427ae41e4649b934ca495991b7852b855";
-const MAX_EXPIRY_MS = 7 * 24 * 3_600_000;
 const MAX_CACHED_KEYS = 64;
 
 const S3 = /^s3(?:express|-object-lambda|-outposts)?$/;
@@ -82,7 +43,7 @@ const S3 = /^s3(?:express|-object-lambda|-outposts)?$/;
 const WANTS_CONTENT_HASH = /^(?:aoss|glacier|vpc-lattice-svcs)$/;
 /** Headers that `fetch` or a proxy may change on the way. */
 const UNSIGNED_HEADERS =
-  /^(?:accept-encoding|authorization|connection|expect|keep-alive|proxy-.*|sec-.*|te|trailer|transfer-encoding|upgrade|user-agent|x-amzn-trace-id)$/;
+  /^(?:accept-encoding|authorization|connection|content-length|expect|keep-alive|proxy-.*|sec-.*|te|trailer|transfer-encoding|upgrade|user-agent|x-amzn-trace-id)$/;
 const PRESIGN_PARAMETERS =
   /^X-Amz-(?:Algorithm|Credential|Date|Expires|Security-Token|Signature|SignedHeaders)(?:=|$)/;
 
@@ -109,7 +70,7 @@ export class AwsSigV4 implements Auth {
   readonly #credentials: AwsSigV4Options["credentials"];
   readonly #region: string | undefined;
   readonly #service: string | undefined;
-  readonly #keys = new Map<string, SigningKey>();
+  readonly #keys = new LruMap<SigningKey>(MAX_CACHED_KEYS);
   #lastHost: HostScope | undefined;
 
   /**
@@ -246,7 +207,6 @@ export class AwsSigV4 implements Auth {
     const id = scope + secretAccessKey;
     let key = this.#keys.get(id);
     if (!key) {
-      if (this.#keys.size >= MAX_CACHED_KEYS) this.#keys.clear();
       this.#keys.set(id, key = signingKey(crypto, secretAccessKey, scope));
     }
     const credential = `${accessKeyId}/${scope}`;
@@ -297,11 +257,7 @@ async function hashPayload(request: Request, service: string): Promise<string> {
 function signable(request: Request, host: string): [string, string][] {
   const list: [string, string][] = [["host", host]];
   request.headers.forEach((value, name) => {
-    // Deno sends a length only with a fixed body, whatever the header says.
-    const arrives = name === "content-length"
-      ? bodyKind(request) === "fixed" && !replayOf(request)
-      : !UNSIGNED_HEADERS.test(name);
-    if (arrives) list.push([name, value]);
+    if (!UNSIGNED_HEADERS.test(name)) list.push([name, value]);
   });
   return list;
 }
@@ -316,61 +272,4 @@ function amzTime(): string {
     clock = { second, time: iso.replace(/[-:]|\.000/g, "") };
   }
   return clock.time;
-}
-
-function checkCredentials(given: AwsCredentials): AwsCredentials {
-  checkObject(given, "credentials");
-  const field = (name: keyof AwsCredentials) =>
-    checkHeaderValue(given[name], `credentials.${name}`);
-  return {
-    accessKeyId: field("accessKeyId"),
-    secretAccessKey: field("secretAccessKey"),
-    // An environment variable that is set but empty means no token.
-    sessionToken: given.sessionToken ? field("sessionToken") : undefined,
-  };
-}
-
-function usable(result: AwsCredentials): AwsCredentials {
-  try {
-    return checkCredentials(result);
-  } catch (cause) {
-    throw new AuthError(
-      "Cannot use the result of AwsSigV4's credentials function. " +
-        (cause as Error).message,
-      { cause },
-    );
-  }
-}
-
-function checkScopePart(value: string, name: string): string {
-  const ok = /^[\w.-]+$/.test(checkText(value, name));
-  check(ok, name, 'hold only letters, digits, ".", "_" and "-"');
-  return value;
-}
-
-function checkPresign(url: string | URL, options: AwsPresignOptions) {
-  const target = URL.canParse(url) ? new URL(url) : undefined;
-  check(
-    target && /^(?:http|ws)s?:$/.test(target.protocol),
-    "url",
-    "be an absolute http, https, ws or wss URL",
-  );
-  checkObject(options, "options");
-  const { method = "GET", expiresInMs = 3_600_000 } = options;
-  check(/^[a-z-]+$/i.test(checkText(method, "method")), "method", "be a word");
-  check(
-    typeof expiresInMs === "number" && expiresInMs >= 1000 &&
-      expiresInMs <= MAX_EXPIRY_MS,
-    "expiresInMs",
-    `be a number of milliseconds from 1000 to ${MAX_EXPIRY_MS} (seven days)`,
-  );
-  let headers: Headers | undefined;
-  try {
-    headers = new Headers(options.headers);
-  } catch {
-    // The error would quote the value, which may be an encryption key.
-  }
-  check(headers, "headers", "hold valid header names and values");
-  const seconds = Math.floor(expiresInMs / 1000);
-  return { target, method: method.toUpperCase(), headers, seconds };
 }

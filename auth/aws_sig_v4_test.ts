@@ -9,7 +9,8 @@ import {
 import { recorder, type Seen, serve, status } from "../dev/support/http.ts";
 import { assertNoSecret } from "../dev/support/secrets.ts";
 import { loadCrypto } from "./_node_crypto.ts";
-import { AwsSigV4, type AwsSigV4Options } from "./aws_sig_v4.ts";
+import type { AwsSigV4Options } from "./aws_options.ts";
+import { AwsSigV4 } from "./aws_sig_v4.ts";
 import { combine } from "./combine.ts";
 import { createFetch } from "./create_fetch.ts";
 import { AuthError } from "./errors.ts";
@@ -164,7 +165,7 @@ Deno.test("AwsSigV4 signs what a server receives", async () => {
     const init of [
       { headers: { ...headers, "content-length": "0" } },
       { method: "POST", body: form, headers },
-      { method: "PUT", body: "abc", headers: length },
+      { method: "PUT", body: "abé", headers: length },
       { ...streamOf("abc"), headers: length },
     ]
   ) {
@@ -177,7 +178,7 @@ Deno.test("AwsSigV4 signs what a server receives", async () => {
   );
   assertEquals(
     fieldsOf(seen[2]!).names,
-    "content-length;content-type;host;range;x-amz-content-sha256;x-amz-date;x-amz-meta-name",
+    "content-type;host;range;x-amz-content-sha256;x-amz-date;x-amz-meta-name",
   );
 });
 
@@ -242,6 +243,9 @@ Deno.test("AwsSigV4 reads the region and the service from the host", async () =>
       "abc.lambda-url.eu-west-1.on.aws": "eu-west-1/lambda",
       "bedrock-runtime.us-east-1.amazonaws.com": "us-east-1/bedrock",
       "email.eu-west-1.amazonaws.com": "eu-west-1/ses",
+      "memory-db.eu-west-1.amazonaws.com": "eu-west-1/memorydb",
+      "agreement-marketplace.us-east-1.amazonaws.com":
+        "us-east-1/aws-marketplace",
       "account.r2.cloudflarestorage.com": "auto/s3",
     })
   ) {

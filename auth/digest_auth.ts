@@ -14,8 +14,10 @@ import {
   cannotAuthenticate,
   challengesOf,
   consume,
-  remember,
+  MAX_REMEMBERED,
 } from "./_handshake.ts";
+import { LruMap } from "./_lru_map.ts";
+import { cookiesSetBy, mergeCookies } from "./_cookies.ts";
 import { loadCrypto } from "./_node_crypto.ts";
 import { replayOf } from "./_request.ts";
 import { parseChallenges } from "./_www_authenticate.ts";
@@ -59,9 +61,11 @@ interface Session {
 export class DigestAuth implements Auth {
   readonly #username: string;
   readonly #password: string;
-  readonly #sessions = new Map<string, Session>();
+  readonly #sessions = new LruMap<Session>(MAX_REMEMBERED);
   // Apart from the sessions, because a server may hand out a nonce again.
-  readonly #uses = new Map<string, { count: number; cnonce: string }>();
+  readonly #uses = new LruMap<{ count: number; cnonce: string }>(
+    MAX_REMEMBERED,
+  );
 
   /**
    * Constructs the scheme.
@@ -79,7 +83,10 @@ export class DigestAuth implements Auth {
   async *authFlow(request: Request): AsyncGenerator<Request, void, Response> {
     const { origin } = new URL(request.url);
     const own = request.headers.get("cookie")?.split(";") ?? [];
-    let session = this.#sessions.get(origin);
+    // Another scheme's header is replaced only when the server asks for Digest.
+    let session = request.headers.has("authorization")
+      ? undefined
+      : this.#sessions.get(origin);
     for (let answers = 0;; answers++) {
       if (session?.cookies.length) {
         // The caller's cookies are newer than remembered ones, but not than
@@ -105,9 +112,10 @@ export class DigestAuth implements Auth {
       if (answers >= (isSet(offer, "stale") ? MAX_ANSWERS : 1)) return;
       const cookies = mergeCookies(
         session?.cookies ?? [],
-        response.headers.getSetCookie().map((line) => line.split(";")[0]!),
+        cookiesSetBy(response),
       );
-      session = remember(this.#sessions, origin, { offer, cookies });
+      // Shared only once it has worked, or another call could overtake this one.
+      session = { offer, cookies };
     }
   }
 
@@ -140,12 +148,11 @@ export class DigestAuth implements Auth {
     }
     const nonce = params.get("nextnonce");
     if (nonce) {
-      const next = { ...session, offer: { ...offer, nonce } };
-      remember(this.#sessions, origin, next);
+      this.#sessions.set(origin, { ...session, offer: { ...offer, nonce } });
     } else if (response.status === 400 || response.status === 403) {
       // A server that refuses an old nonce like this would never send a new one.
       this.#sessions.delete(origin);
-    }
+    } else if (!this.#sessions.get(origin)) this.#sessions.set(origin, session);
     return response;
   }
 
@@ -162,14 +169,15 @@ export class DigestAuth implements Auth {
 
     const key = `${origin} ${offer.nonce}`;
     const last = this.#uses.get(key);
-    const use = remember(this.#uses, key, {
+    const use = {
       count: (last?.count ?? 0) + 1,
       // A `-sess` key comes from the first cnonce (§3.4.2), yet many servers take
       // the latest. With only one, both are right.
       cnonce: offer.session && last
         ? last.cnonce
         : crypto.randomUUID().replaceAll("-", ""),
-    });
+    };
+    this.#uses.set(key, use);
     const { method, url } = request;
     return answer(nodeCrypto, offer, {
       ...use,
@@ -208,15 +216,4 @@ async function hashBody(
   const hash = (await loadCrypto()).createHash(offer.hash);
   const whole = await consume(message.clone(), limit, (c) => hash.update(c));
   return whole ? hash.digest("hex") : undefined;
-}
-
-/** Merges `name=value` pairs. A newer one replaces the older of its name. */
-function mergeCookies(
-  older: readonly string[],
-  newer: readonly string[],
-): string[] {
-  const nameOf = (pair: string) => pair.split("=")[0]!.trim();
-  const names = new Set(newer.map(nameOf));
-  return [...older.filter((pair) => !names.has(nameOf(pair))), ...newer]
-    .map((pair) => pair.trim()).filter(Boolean);
 }

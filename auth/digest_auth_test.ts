@@ -325,3 +325,43 @@ Deno.test("DigestAuth checks its arguments and hides its password", async () => 
   await api(URL_A);
   assertNoSecret(auth, PASSWORD);
 });
+
+Deno.test("DigestAuth lets no call overtake the first answer to a nonce", async () => {
+  let nonces = 0;
+  const { auth, api, sent } = setUp(() =>
+    refuse(`Digest realm="r", nonce="n${++nonces}", qop="auth"`)
+  );
+  const flow = auth.authFlow(new Request(URL_A));
+  await flow.next();
+  await flow.next(refuse(USUAL.replace("n1", "held")));
+  await api(URL_A);
+  assertEquals(sent("nonce"), [undefined, "n1"]);
+});
+
+Deno.test("DigestAuth replaces another Authorization header only when challenged", async () => {
+  const { api, seen } = setUp();
+  await api(URL_A);
+  assertEquals(
+    (await api(URL_A, { headers: { authorization: "Bearer t" } })).status,
+    200,
+  );
+  assertEquals(
+    seen.slice(2).map(({ headers }) =>
+      headers.get("authorization")!.split(" ")[0]
+    ),
+    ["Bearer", "Digest"],
+  );
+});
+
+Deno.test("DigestAuth does not return a cookie that the challenge deletes", async () => {
+  const { api, seen } = setUp(() =>
+    refuse(
+      USUAL,
+      "a=gone; Max-Age=0",
+      "b=gone; expires=Thu, 01 Jan 1970 00:00:00 GMT",
+      "c=1; Max-Age=9",
+    )
+  );
+  await api(URL_A, { headers: { cookie: "a=mine" } });
+  assertEquals(seen[1]!.headers.get("cookie"), "a=mine; c=1");
+});

@@ -11,6 +11,7 @@
  * @module
  */
 export * from "./auth.ts";
+export type * from "./aws_options.ts";
 export * from "./aws_sig_v4.ts";
 export * from "./basic_auth.ts";
 export * from "./bearer_auth.ts";

@@ -111,12 +111,14 @@ async function load(given: string | URL | undefined): Promise<NetrcFile> {
     );
   }
   const named = given ?? env("NETRC");
-  for (const file of named ? [named] : homeFiles()) {
+  for (const [index, file] of (named ? [named] : homeFiles()).entries()) {
     const path = String(file);
     const bytes = await Deno.readFile(file).catch((cause: Error) => {
       const missing = cause instanceof Deno.errors.NotFound ||
         cause instanceof Deno.errors.NotADirectory;
-      if (missing && !named) return undefined;
+      // A program may be allowed to read `.netrc` and not its Windows twin.
+      const isBarred = index > 0 && cause instanceof Deno.errors.NotCapable;
+      if ((missing && !named) || isBarred) return undefined;
       const source = given ? 'the option "path"' : "the variable NETRC";
       const why = missing
         ? `it does not exist. Check ${source}`

@@ -308,3 +308,12 @@ Deno.test("NetrcAuth names a bad option", () => {
     assertThrows(() => new NetrcAuth(options as never), TypeError, '"options"');
   }
 });
+
+Deno.test({
+  name: "NetrcAuth needs no permission for _netrc when .netrc is missing",
+  permissions: { env: true, read: ["/no/such/home/.netrc"] },
+  async fn() {
+    using _environment = environment({ HOME: "/no/such/home" });
+    assertEquals(await sentBy(new NetrcAuth()), null);
+  },
+});

@@ -6,9 +6,10 @@ import {
   cannotAuthenticate,
   challengesOf,
   consume,
-  remember,
+  MAX_REMEMBERED,
   tokenOf,
 } from "./_handshake.ts";
+import { LruMap } from "./_lru_map.ts";
 import { loadCrypto } from "./_node_crypto.ts";
 import {
   authenticateMessage,
@@ -64,7 +65,7 @@ export class NtlmAuth implements Auth {
   readonly #identity: Identity;
   readonly #httpClient: NtlmAuthOptions["httpClient"];
   /** The scheme that each origin took last, which saves a round trip. */
-  readonly #schemes = new Map<string, string>();
+  readonly #schemes = new LruMap<string>(MAX_REMEMBERED);
 
   /**
    * Constructs the scheme.
@@ -108,7 +109,10 @@ export class NtlmAuth implements Auth {
     const { origin } = new URL(request.url);
     let client = this.#connect(request);
     try {
-      let scheme = this.#schemes.get(origin);
+      // Another scheme's header is replaced only when the server asks for NTLM.
+      let scheme = request.headers.has("authorization")
+        ? undefined
+        : this.#schemes.get(origin);
       let response = yield this.#step(request, client, scheme);
       if (response.status !== 401) return;
 
@@ -135,7 +139,7 @@ export class NtlmAuth implements Auth {
             "only Kerberos, use NegotiateAuth",
         );
       }
-      remember(this.#schemes, origin, scheme!);
+      this.#schemes.set(origin, scheme!);
       await keepConnection(request, response);
       const crypto = await loadCrypto();
       const message = authenticateMessage(crypto, this.#identity, challenge);

@@ -292,3 +292,16 @@ Deno.test("NtlmAuth checks its options and hides its secrets", async () => {
     assertNoSecret(value, PASSWORD, "86420975");
   }
 });
+
+Deno.test("NtlmAuth replaces another Authorization header only when challenged", async () => {
+  await using server = ntlmServer();
+  const auth = user();
+  await (await createFetch(auth)(server.url)).text();
+  const { seen, fetch } = recorder();
+  await createFetch(auth, { fetch })(server.url, {
+    headers: { authorization: "Bearer t" },
+  });
+  assertEquals(seen.map(({ headers }) => headers.get("authorization")), [
+    "Bearer t",
+  ]);
+});

@@ -23,8 +23,11 @@ export class FileStore implements Store {
   readonly #path: string;
   readonly #writers = new KeyLocks();
 
-  constructor(path: string, label: string) {
-    this.#path = resolve(path.startsWith("file://") ? fromFileUrl(path) : path);
+  constructor(base: string, path: string, label: string) {
+    this.#path = resolve(
+      base,
+      path.startsWith("file://") ? fromFileUrl(path) : path,
+    );
     this.label = label;
   }
 
@@ -74,7 +77,8 @@ export class FileStore implements Store {
           const found = await this.#load(path);
           const entries = change(found ?? {});
           if (!entries) return false;
-          if (!found) await setAside(path);
+          // Clearing leaves no copy of the tokens.
+          if (!found && Object.keys(entries).length) await setAside(path);
           const content = { format: FORMAT, version: VERSION, entries };
           await replace(path, `${JSON.stringify(content, null, 2)}\n`);
           return true;

@@ -1,7 +1,7 @@
 import { abortable, sleep } from "../auth/_abort.ts";
 import { KeyLocks, lockDeadline } from "./_key_locks.ts";
 import { tryLease } from "./_lease.ts";
-import { LruMap } from "./_lru_map.ts";
+import { LruMap } from "../auth/_lru_map.ts";
 import { RecordFormat } from "./_record_format.ts";
 import { type Store, untilSwapped } from "./_store.ts";
 import type { Token } from "./token.ts";

@@ -16,6 +16,8 @@ export const STORE_TIMEOUT_MS = 10_000;
 export interface Store {
   /** How messages refer to it. */
   readonly label: string;
+  /** The most that a slot holds, if there is a limit. */
+  readonly maxBytes?: number;
   read(slot: Slot): Promise<string | undefined>;
   /**
    * Writes `next` if the slot holds `expected`, in one atomic step, and tells

@@ -46,6 +46,11 @@ export class FileTokenCache implements TokenCache {
       ? path.protocol === "file:"
       : typeof path === "string" && path !== "";
     check(isPath, "path", "be a path or a file: URL");
+    check(
+      !/^~[/\\]/.test(String(path)),
+      "path",
+      'spell out the home folder, not "~"',
+    );
     checkObject(options, "options");
     if (typeof Deno === "undefined") {
       throw new TokenCacheError(
@@ -88,10 +93,12 @@ export class FileTokenCache implements TokenCache {
 /** `@std/path` is many modules and probes the runtime, so it loads on first use. */
 function lazyStore(path: string): Store {
   const label = `"${path}"`;
+  // Now, so that a later `Deno.chdir()` does not move the file.
+  const base = /^(?:\/|file:)/.test(path) ? "" : Deno.cwd();
   let loaded: Promise<FileStore> | undefined;
   const load = () =>
     loaded ??= import("./_file_store.ts").then(({ FileStore }) =>
-      new FileStore(path, label)
+      new FileStore(base, path, label)
     );
   return {
     label,

@@ -301,3 +301,21 @@ Deno.test("FileTokenCache locks on a Deno that has no tryLock()", async () => {
     Object.defineProperties(prototype, original);
   }
 });
+
+Deno.test("FileTokenCache keeps no copy of a damaged file that it clears", async () => {
+  await using folder = await tempFolder();
+  await Deno.writeTextFile(folder.file, '{"refreshToken":"half');
+  await new FileTokenCache(folder.file).clear();
+  assertEquals(folder.names(), ["tokens.json"]);
+});
+
+Deno.test("FileTokenCache fixes a relative path at once, and refuses ~", async () => {
+  await using folder = await tempFolder();
+  const before = Deno.cwd();
+  Deno.chdir(folder.path);
+  const cache = new FileTokenCache("tokens.json");
+  Deno.chdir(before);
+  await cache.set("key", token("a"));
+  assertEquals(folder.names(), ["tokens.json"]);
+  assertThrows(() => new FileTokenCache("~/tokens.json"), TypeError, '"path"');
+});

@@ -116,6 +116,8 @@ const DELETES_PER_COMMIT = 100;
 
 class KvStore implements Store {
   readonly label = "Deno KV";
+  // 64 KiB, less the framing of a string.
+  readonly maxBytes = 65_500;
   readonly #kv: KvDatabase;
   readonly #prefix: KvKey;
 

@@ -145,3 +145,11 @@ Deno.test("KvTokenCache is not touched by a warm call, even of a new Auth", asyn
   assertEquals([await call("a"), await call("b")], [a, b]);
   assertEquals(tap.calls, 0);
 });
+
+Deno.test("KvTokenCache stores a token that is too large without its extra", async () => {
+  using kv = await Deno.openKv(":memory:");
+  for (const text of ["x".repeat(70_000), `€${"x".repeat(40_000)}`]) {
+    await new KvTokenCache(kv).set("key", { ...token("a"), extra: { text } });
+    assertEquals(await new KvTokenCache(kv).get("key"), token("a"));
+  }
+});

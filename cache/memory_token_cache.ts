@@ -2,7 +2,7 @@ import { check, checkObject } from "../auth/_check.ts";
 import type { Token } from "./token.ts";
 import type { TokenCache, TokenLock, TokenLockOptions } from "./token_cache.ts";
 import { KeyLocks, lockDeadline } from "./_key_locks.ts";
-import { LruMap } from "./_lru_map.ts";
+import { LruMap } from "../auth/_lru_map.ts";
 
 /** Options for {@linkcode MemoryTokenCache}. */
 export interface MemoryTokenCacheOptions {

@@ -48,3 +48,11 @@ Deno.test("MemoryTokenCache shows no token when printed", async () => {
   await cache.set("key", token("a"));
   assertNoSecret(cache, "access-a", "refresh-a");
 });
+
+Deno.test("A wait for a lock can be as good as endless", async () => {
+  const cache = new MemoryTokenCache();
+  const held = await cache.lock("key");
+  const next = cache.lock("key", { timeoutMs: Infinity });
+  setTimeout(() => held.release(), 20);
+  assertEquals(await (await next).isHeld(), true);
+});

@@ -10,7 +10,8 @@ export interface TokenCache {
   /**
    * The token under `key`, even an expired one, since it may hold a refresh
    * token. This is called for every request, so it should answer from memory.
-   * While this cache holds the key's lock, it must give what the store has.
+   * While this cache holds the key's lock, it must give what the store has. Do
+   * not change the result, which may be the cache's own object.
    */
   get(key: string): Promise<Token | undefined>;
   /**
@@ -47,7 +48,8 @@ export interface TokenLockOptions {
 export interface TokenLock {
   /**
    * Whether the lock is still this holder's. One that was paused for long may
-   * have lost it, and must then not spend a refresh token.
+   * have lost it, and must then not spend a refresh token. It is also lost if
+   * someone else has replaced the entry.
    */
   isHeld(): Promise<boolean>;
   /** Frees the lock, unless it has passed to someone else. */

@@ -3,7 +3,7 @@ import { AuthError } from "../auth/errors.ts";
 import { parseHttpUrl } from "../auth/_check.ts";
 import type { Flow } from "../auth/_flow.ts";
 import { printable } from "../auth/_redact.ts";
-import { LruMap } from "../cache/_lru_map.ts";
+import { LruMap } from "../auth/_lru_map.ts";
 import { defaults } from "./_defaults.ts";
 import { exchange, isTransient } from "./_exchange.ts";
 import {

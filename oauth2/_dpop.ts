@@ -5,7 +5,7 @@ import type { Flow } from "../auth/_flow.ts";
 import { publicUrl } from "../auth/_redact.ts";
 import { parseChallenges } from "../auth/_www_authenticate.ts";
 import type { Token } from "../cache/token.ts";
-import { LruMap } from "../cache/_lru_map.ts";
+import { LruMap } from "../auth/_lru_map.ts";
 import { algorithmOf, jwsAlgorithm, publicJwk, signJwt } from "./_jws.ts";
 import { MAX_REPLY_BYTES, parseFields, readText } from "./_reply.ts";
 import { digest, randomText } from "./_web_crypto.ts";

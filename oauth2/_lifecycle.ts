@@ -1,7 +1,7 @@
 // When a token is used, and when and by whom it is renewed.
 import { AuthTimeoutError } from "../auth/errors.ts";
 import { deadline } from "../auth/_abort.ts";
-import { MAX_DELAY_MS } from "../auth/_check.ts";
+
 import type { Flow } from "../auth/_flow.ts";
 import { TokenCacheError } from "../cache/errors.ts";
 import type { Token } from "../cache/token.ts";
@@ -18,6 +18,8 @@ import type { Turn } from "./_token_store.ts";
 
 const REFUSED_PAUSE_MS = 10_000;
 const EARLY_PATIENCE_MS = 2000;
+// Longer, because a program that exits meanwhile loses a rotated refresh token.
+const EARLY_REFRESH_PATIENCE_MS = 10_000;
 const EARLY_PAUSE_MS = 1000;
 const MAX_TRIES = 10;
 // Outlasts the lease of a holder that has died.
@@ -137,7 +139,12 @@ export class Lifecycle {
     signal?: AbortSignal,
   ): Flow<Renewal> {
     const left = token.expiresAt! - Date.now();
-    const patience = deadline(Math.min(left / 2, EARLY_PATIENCE_MS), "");
+    const patience = deadline(
+      token.refreshToken
+        ? EARLY_REFRESH_PATIENCE_MS
+        : Math.min(left / 2, EARLY_PATIENCE_MS),
+      "",
+    );
     const until = signal
       ? AbortSignal.any([signal, patience.signal])
       : patience.signal;
@@ -235,8 +242,8 @@ export class Lifecycle {
 
   /** As long as someone else's renewal of this grant may take. */
   get #lockTimeoutMs(): number {
-    const ms = 4 * this.#settings.timeoutMs + (this.#grant.loginTimeoutMs ?? 0);
-    return Math.min(ms + LOCK_MARGIN_MS, MAX_DELAY_MS);
+    return 4 * this.#settings.timeoutMs + (this.#grant.loginTimeoutMs ?? 0) +
+      LOCK_MARGIN_MS;
   }
 
   #dueAt({ expiresAt = Infinity, issuedAt = -Infinity }: Token): number {

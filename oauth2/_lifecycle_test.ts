@@ -13,7 +13,7 @@ import {
   TokenCacheError,
 } from "@x/authflow";
 import { MockAuthServer } from "@x/authflow/testing";
-import { fakeClock } from "../dev/support/clock.ts";
+import { fakeClock, skipWaits } from "../dev/support/clock.ts";
 import { captureConsole } from "../dev/support/console.ts";
 import { rejection } from "../dev/support/errors.ts";
 import { recorder, status } from "../dev/support/http.ts";
@@ -507,7 +507,7 @@ Deno.test("a token that the store refuses is used, refreshed and saved later, un
 
   // The lock comes free only once the token is in.
   const next = cache.lock(key);
-  let failures = 5;
+  let failures = 12;
   cache.set = (...args) =>
     failures-- ? Promise.reject(new Error("disk full")) : set(...args);
   await (await next).release();
@@ -595,6 +595,7 @@ for (const way of ["the call's transport", "its own fetch"]) {
     using clock = fakeClock();
     const gate = Promise.withResolvers<void>();
     const renewed = Promise.withResolvers<void>();
+    using waits = skipWaits();
     const { options: { fetch, ...options } } = scripted(async (
       form,
       i,
@@ -614,7 +615,7 @@ for (const way of ["the call's transport", "its own fetch"]) {
       (await createFetch(combine(auth, () => {}), { fetch })(API_URL)).text();
     await call();
     clock.advance(59_990);
-    assertEquals(await call(), "Bearer old");
+    assertEquals([await call(), waits.delays[0]], ["Bearer old", 10_000]);
     gate.resolve();
     await renewed.promise;
     assertEquals(await call(), "Bearer new");
@@ -739,4 +740,19 @@ Deno.test("a flow around a grant is stopped too, and never gives the caller a to
     TypeError,
     "offline",
   );
+});
+
+Deno.test("a new token serves other calls while its save hangs", async () => {
+  const { options } = scripted(numbered());
+  const [saving, gate] = [
+    Promise.withResolvers<void>(),
+    Promise.withResolvers<void>(),
+  ];
+  options.cache.set = () => (saving.resolve(), gate.promise);
+  const auth = new OAuth2ClientCredentials(options);
+  const first = accessToken(auth);
+  await saving.promise;
+  assertEquals(await accessToken(auth), "a0");
+  gate.resolve();
+  await first;
 });

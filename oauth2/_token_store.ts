@@ -11,16 +11,18 @@ import type {
 import { KeyLocks, lockDeadline } from "../cache/_key_locks.ts";
 import { secretsOf } from "./_token_reply.ts";
 
-// The first tries keep the process alive, so that a script outlasts a blip.
-const AWAITED_DELAYS_MS = [50, 100, 200, 400];
+// For this long the tries keep the process alive, so a script outlasts a blip.
+const AWAITED_MS = 1000;
+const FIRST_DELAY_MS = 100;
 const LATER_DELAY_MS = 500;
 
-/** A change that the cache refused. */
+/** A change that the cache has not taken yet. */
 interface Unsaved {
   readonly token: Token | undefined;
   /** Kept until the change is in, where others could spend a refresh token. */
   readonly lock: TokenLock | undefined;
-  tries: number;
+  /** When the first of the changes in a row was tried. */
+  readonly since: number;
   timer?: ReturnType<typeof setTimeout>;
 }
 
@@ -65,10 +67,11 @@ export class TokenStore {
           }),
         write: (token) => this.#write(key, token, lock),
         release: async () => {
+          const unsaved = this.#unsaved.get(key);
           // A lock that cannot be freed lapses by itself.
-          if (!this.#unsaved.get(key)?.lock) {
-            await lock.release().catch(() => {});
-          }
+          const released = unsaved?.lock ?? lock.release().catch(() => {});
+          // A store that has just failed may hang again.
+          if (!unsaved) await released;
           this.#saveLater(key);
           await turn.release();
         },
@@ -98,17 +101,16 @@ export class TokenStore {
     token: Token | undefined,
     lock: TokenLock,
   ): Promise<AuthError | undefined> {
+    // Noted first, so that calls have the token even while the store hangs.
+    this.#unsaved.set(key, {
+      token,
+      lock: !token || token.refreshToken ? lock : undefined,
+      since: this.#unsaved.get(key)?.since ?? performance.now(),
+    });
     try {
       await (token ? this.#cache.set(key, token) : this.#cache.delete(key));
       this.#unsaved.delete(key);
     } catch (error) {
-      const tries = this.#unsaved.get(key)?.tries ?? 0;
-      const keepsLock = !token || token.refreshToken;
-      this.#unsaved.set(key, {
-        token,
-        lock: keepsLock ? lock : undefined,
-        tries,
-      });
       const cause = redactError(error, token ? secretsOf(token) : []);
       return new TokenCacheError(
         `Cannot update the token cache: ${reasonOf(cause)}. The change stays ` +
@@ -124,16 +126,16 @@ export class TokenStore {
     if (!unsaved.lock && Date.now() >= (unsaved.token?.expiresAt ?? Infinity)) {
       return void this.#unsaved.delete(key);
     }
-    const awaited = AWAITED_DELAYS_MS[unsaved.tries++];
+    const isAwaited = performance.now() - unsaved.since < AWAITED_MS;
     const timer = setTimeout(async () => {
       // Whoever has the turn instead saves, or calls this again.
       const turn = await this.lock(key, { timeoutMs: 0 }).catch(() => {});
       const latest = this.#unsaved.get(key);
       if (latest) await turn?.write(latest.token);
       await turn?.release();
-    }, awaited ?? LATER_DELAY_MS);
+    }, isAwaited ? FIRST_DELAY_MS : LATER_DELAY_MS);
     unsaved.timer = timer;
-    if (awaited === undefined) unref(timer);
+    if (!isAwaited) unref(timer);
   }
 }
 
