@@ -77,8 +77,12 @@ export class Sender {
 const replaced = new WeakMap<object, typeof fetch>();
 
 /** The global `fetch`, looked up late so that a test can replace it. */
-export const globalFetch: Transport = (request, init) =>
-  (replaced.get(fetch) ?? fetch)(request, init);
+export function globalFetch(
+  input: Request | string,
+  init?: RequestInit,
+): Promise<Response> {
+  return (replaced.get(fetch) ?? fetch)(input, init);
+}
 
 /** Lets `own` become the global `fetch` without calling itself. */
 export function mayBecomeGlobal<T extends object>(own: T): T {

@@ -1,4 +1,4 @@
-import type { AuthLike, Transport } from "./auth.ts";
+import type { Auth, AuthLike, Transport } from "./auth.ts";
 import { abortable } from "./_abort.ts";
 import {
   check,
@@ -12,6 +12,7 @@ import type { Hop } from "./_redirect.ts";
 import { makeReplayable, release } from "./_request.ts";
 import { run } from "./_runner.ts";
 import { type Call, globalFetch, mayBecomeGlobal } from "./_sender.ts";
+import { shortcut } from "./_shortcut.ts";
 import { toAuth } from "./_to_auth.ts";
 
 /** Options for {@linkcode createFetch}. */
@@ -100,14 +101,25 @@ export function createFetch(
       if (!chosen) {
         return Promise.resolve(transport(new Request(input, init), extras));
       }
-      const response = run(firstHop(input, init, maxReplayBytes), {
-        auth: chosen,
-        transport,
-        signal,
-        extras,
-        origins,
-        redirect: init?.redirect ?? source?.redirect ?? "follow",
-      });
+      const redirect = init?.redirect ?? source?.redirect ?? "follow";
+      const start = (
+        input: Request | string | URL,
+        init: RequestInit | undefined,
+        auth: Auth,
+        transport: Transport,
+      ) =>
+        run(firstHop(input, init, maxReplayBytes), {
+          auth,
+          transport,
+          signal,
+          extras,
+          origins,
+          redirect,
+        });
+      // A transport of the user's own is promised a Request.
+      const response = transport === globalFetch && !origins &&
+          shortcut(chosen, input, init, start) ||
+        start(input, init, chosen, transport);
       return abortable(response, signal, release);
     } catch (error) {
       return Promise.reject(error);

@@ -10,7 +10,7 @@
  *
  * @module
  */
-export * from "./auth.ts";
+export type * from "./auth.ts";
 export type * from "./aws_options.ts";
 export * from "./aws_sig_v4.ts";
 export * from "./basic_auth.ts";

@@ -14,5 +14,5 @@ export * from "./file_token_cache.ts";
 export * from "./kv_token_cache.ts";
 export * from "./memory_token_cache.ts";
 export * from "./redis_token_cache.ts";
-export * from "./token.ts";
-export * from "./token_cache.ts";
+export type * from "./token.ts";
+export type * from "./token_cache.ts";

@@ -1,6 +1,7 @@
 // A token's key in a cache. Keys are part of the stored format: the text that
 // is hashed must never change for options that exist. An absent field leaves no
 // trace in it, so a new option can add a field without moving the old keys.
+import { thumbprint } from "./_dpop.ts";
 import type { Pairs, Settings } from "./_settings.ts";
 import { digest, randomText } from "./_web_crypto.ts";
 
@@ -35,7 +36,7 @@ export async function cacheKey(
     tokenParams: sortPairs(settings.tokenParams),
     tokenFieldName: settings.tokenFieldName,
     dpop: typeof dpop === "object"
-      ? await (await import("./_dpop.ts")).thumbprint(dpop.publicKey)
+      ? await thumbprint(dpop.publicKey)
       : dpop || undefined,
     parts,
     unshared: hidden && account === undefined ? randomText() : undefined,

@@ -7,6 +7,7 @@ import { reasonOf, redactError } from "../auth/_redact.ts";
 import type { Token } from "../cache/token.ts";
 import { OAuth2Error } from "./errors.ts";
 import { endpointOf } from "./_discovery.ts";
+import { bindTokenRequest } from "./_dpop.ts";
 import { type Exchange, exchange } from "./_exchange.ts";
 import {
   asFields,
@@ -96,7 +97,7 @@ export class Client {
   ): Flow<Token> {
     const { dpop, mapTokenRequest } = this.settings;
     const binding: { auth?: Auth; dpopKey?: JsonWebKey } = dpop
-      ? await (await import("./_dpop.ts")).bindTokenRequest(
+      ? await bindTokenRequest(
         dpop,
         options.dpopKey,
       )

@@ -1,7 +1,9 @@
 import type { Auth } from "../auth/auth.ts";
 import type { Flow } from "../auth/_flow.ts";
+import { openers, type Opening } from "../auth/_shortcut.ts";
 import type { Token } from "../cache/token.ts";
 import { Client } from "./_client.ts";
+import { sendBound } from "./_dpop.ts";
 import { Lifecycle } from "./_lifecycle.ts";
 import type { Grant } from "./_renew.ts";
 import type { Settings } from "./_settings.ts";
@@ -37,6 +39,7 @@ export class OAuth2Grant implements Auth {
   readonly #settings: Settings;
   readonly #firstRefreshToken: string | undefined;
   readonly #lifecycle: Lifecycle;
+  #opening: Opening & { token: Token } | undefined;
 
   /**
    * Only this package constructs it.
@@ -47,24 +50,24 @@ export class OAuth2Grant implements Auth {
     this.#settings = settings;
     this.#firstRefreshToken = grant.firstRefreshToken;
     this.#lifecycle = new Lifecycle(settings, grant);
+    if (settings.dpop) return;
+    const open = (token?: Token) => token && this.#open(token);
+    openers.set(this, {
+      authFlow: OAuth2Grant.prototype.authFlow,
+      open: (now) => this.#lifecycle.fresh(now).then(open),
+    });
   }
 
   /** Sends the request with a token, and once more with another after a 401. */
   async *authFlow(request: Request): AsyncGenerator<Request, void, Response> {
-    const lifecycle = this.#lifecycle;
     const since = Date.now();
-    const token = await lifecycle.fresh(since) ??
-      (yield* lifecycle.token(request.signal));
+    const token = await this.#lifecycle.fresh(since) ??
+      (yield* this.#lifecycle.token(request.signal));
     // A nested generator would be the largest cost of a warm call.
     const response = this.#settings.dpop
       ? yield* this.#present(request, token)
       : yield this.#attach(request, token, BEARER);
-    if (response.status !== 401) return;
-
-    const other = yield* lifecycle.replacement(token, since, request.signal);
-    if (other && (yield* this.#present(request, other)).status === 401) {
-      await lifecycle.pause();
-    }
+    if (response.status === 401) yield* this.#retry(request, token, since);
   }
 
   /**
@@ -106,13 +109,43 @@ export class OAuth2Grant implements Auth {
     return standalone(flow, signal);
   }
 
+  #open(token: Token): Opening {
+    if (token !== this.#opening?.token) {
+      const { headerName, headerParts = BEARER } = this.#settings;
+      this.#opening = {
+        token,
+        name: headerName,
+        value: headerParts.join(token.accessToken),
+        flow: (request, since) => this.#resume(request, token, since),
+      };
+    }
+    return this.#opening;
+  }
+
+  async *#resume(request: Request, token: Token, since: number): Flow {
+    const response = yield* this.#present(request, token);
+    if (response.status === 401) yield* this.#retry(request, token, since);
+  }
+
+  /** After a 401 for `refused`, in a call that began at `since`. */
+  async *#retry(request: Request, refused: Token, since: number): Flow {
+    const token = yield* this.#lifecycle.replacement(
+      refused,
+      since,
+      request.signal,
+    );
+    if (token && (yield* this.#present(request, token)).status === 401) {
+      await this.#lifecycle.pause();
+    }
+  }
+
   async *#present(request: Request, token: Token): Flow<Response> {
     const { dpop } = this.#settings;
     // A provider may ignore the proof and issue a bearer token (RFC 9449 §5).
     if (!dpop || token.tokenType.toLowerCase() !== "dpop") {
       return yield this.#attach(request, token, BEARER);
     }
-    const { sendBound } = await import("./_dpop.ts");
+
     return yield* sendBound(this.#attach(request, token, DPOP), token, dpop);
   }
 
