@@ -26,7 +26,11 @@ interface Hold {
   own: Set<string | undefined>;
 }
 
-/** All that the persistent caches have in common, on top of a `Store`. */
+/**
+ * All that the persistent caches have in common, on top of a `Store`.
+ *
+ * @internal
+ */
 export class SharedCache implements TokenCache {
   readonly #store: Store;
   readonly #format: RecordFormat;

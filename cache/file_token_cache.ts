@@ -3,13 +3,7 @@ import type { FileStore } from "./_file_store.ts";
 import { SharedCache } from "./_shared_cache.ts";
 import type { Store } from "./_store.ts";
 import { TokenCacheError } from "./errors.ts";
-import type { Token } from "./token.ts";
-import type {
-  SharedTokenCacheOptions,
-  TokenCache,
-  TokenLock,
-  TokenLockOptions,
-} from "./token_cache.ts";
+import type { SharedTokenCacheOptions, TokenCache } from "./token_cache.ts";
 
 /**
  * Keeps tokens in one JSON file that only its owner can read, so that a script
@@ -32,9 +26,7 @@ import type {
  * await Deno.remove(folder, { recursive: true });
  * ```
  */
-export class FileTokenCache implements TokenCache {
-  readonly #cache: SharedCache;
-
+export class FileTokenCache extends SharedCache implements TokenCache {
   /**
    * Constructs a cache. The file and its folders are made when first needed.
    *
@@ -58,35 +50,10 @@ export class FileTokenCache implements TokenCache {
           "RedisTokenCache works on other runtimes",
       );
     }
-    this.#cache = new SharedCache(
+    super(
       lazyStore(String(path)),
       options.encryptionKey,
     );
-  }
-
-  /** The token under `key`, from memory if it has been seen before. */
-  get(key: string): Promise<Token | undefined> {
-    return this.#cache.get(key);
-  }
-
-  /** Stores `token` under `key`. */
-  set(key: string, token: Token): Promise<void> {
-    return this.#cache.set(key, token);
-  }
-
-  /** Removes the token under `key`. */
-  delete(key: string): Promise<void> {
-    return this.#cache.delete(key);
-  }
-
-  /** Removes every token in the file. */
-  clear(): Promise<void> {
-    return this.#cache.clear();
-  }
-
-  /** Takes the lock on `key`, among all who share the file. */
-  lock(key: string, options?: TokenLockOptions): Promise<TokenLock> {
-    return this.#cache.lock(key, options);
   }
 }
 

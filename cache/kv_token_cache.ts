@@ -2,13 +2,7 @@ import { sleep } from "../auth/_abort.ts";
 import { check, checkObject } from "../auth/_check.ts";
 import { SharedCache } from "./_shared_cache.ts";
 import { callStore, type Slot, type Store, TOKEN_SLOT } from "./_store.ts";
-import type { Token } from "./token.ts";
-import type {
-  SharedTokenCacheOptions,
-  TokenCache,
-  TokenLock,
-  TokenLockOptions,
-} from "./token_cache.ts";
+import type { SharedTokenCacheOptions, TokenCache } from "./token_cache.ts";
 
 /** A key in Deno KV. */
 export type KvKey =
@@ -62,9 +56,7 @@ export interface KvTokenCacheOptions extends SharedTokenCacheOptions {
  * assertEquals((await another.get("key"))?.accessToken, "t0ken");
  * ```
  */
-export class KvTokenCache implements TokenCache {
-  readonly #cache: SharedCache;
-
+export class KvTokenCache extends SharedCache implements TokenCache {
   /**
    * Constructs a cache on an open database, which stays the caller's to close.
    *
@@ -78,32 +70,7 @@ export class KvTokenCache implements TokenCache {
     const { prefix = ["authflow"], encryptionKey } = options;
     const isKey = Array.isArray(prefix) && prefix.every(isKeyPart);
     check(isKey, "prefix", 'be a list of key parts, such as ["tokens"]');
-    this.#cache = new SharedCache(new KvStore(kv, [...prefix]), encryptionKey);
-  }
-
-  /** The token under `key`, from memory if it has been seen before. */
-  get(key: string): Promise<Token | undefined> {
-    return this.#cache.get(key);
-  }
-
-  /** Stores `token` under `key`. */
-  set(key: string, token: Token): Promise<void> {
-    return this.#cache.set(key, token);
-  }
-
-  /** Removes the token under `key`. */
-  delete(key: string): Promise<void> {
-    return this.#cache.delete(key);
-  }
-
-  /** Removes every token under the prefix, and nothing else. */
-  clear(): Promise<void> {
-    return this.#cache.clear();
-  }
-
-  /** Takes the lock on `key`, among all who share the database. */
-  lock(key: string, options?: TokenLockOptions): Promise<TokenLock> {
-    return this.#cache.lock(key, options);
+    super(new KvStore(kv, [...prefix]), encryptionKey);
   }
 }
 

@@ -13,13 +13,7 @@ import {
   storeError,
   TOKEN_SLOT,
 } from "./_store.ts";
-import type { Token } from "./token.ts";
-import type {
-  SharedTokenCacheOptions,
-  TokenCache,
-  TokenLock,
-  TokenLockOptions,
-} from "./token_cache.ts";
+import type { SharedTokenCacheOptions, TokenCache } from "./token_cache.ts";
 
 /** Options for {@linkcode RedisTokenCache}. */
 export interface RedisTokenCacheOptions extends SharedTokenCacheOptions {
@@ -57,9 +51,7 @@ export interface RedisTokenCacheOptions extends SharedTokenCacheOptions {
  * await assertRejects(() => cache.get("key"), TokenCacheError, "closed");
  * ```
  */
-export class RedisTokenCache implements TokenCache {
-  readonly #cache: SharedCache;
-
+export class RedisTokenCache extends SharedCache implements TokenCache {
   /**
    * Constructs a cache on a client, which stays the caller's to close.
    *
@@ -77,32 +69,7 @@ export class RedisTokenCache implements TokenCache {
     checkText(prefix, "prefix");
     check(!prefix.includes("{}"), "prefix", "not hold an empty hash tag");
     const store = new RedisStore(sendCommand, prefix);
-    this.#cache = new SharedCache(store, encryptionKey);
-  }
-
-  /** The token under `key`, from memory if it has been seen before. */
-  get(key: string): Promise<Token | undefined> {
-    return this.#cache.get(key);
-  }
-
-  /** Stores `token` under `key`. */
-  set(key: string, token: Token): Promise<void> {
-    return this.#cache.set(key, token);
-  }
-
-  /** Removes the token under `key`. */
-  delete(key: string): Promise<void> {
-    return this.#cache.delete(key);
-  }
-
-  /** Removes every token under the prefix, and nothing else. */
-  clear(): Promise<void> {
-    return this.#cache.clear();
-  }
-
-  /** Takes the lock on `key`, among all who share the server. */
-  lock(key: string, options?: TokenLockOptions): Promise<TokenLock> {
-    return this.#cache.lock(key, options);
+    super(store, encryptionKey);
   }
 }
 
