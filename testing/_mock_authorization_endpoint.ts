@@ -2,7 +2,7 @@
 
 import { escapeHtml } from "../oauth2/_escape_html.ts";
 import { demand, type MockProvider, Refusal } from "./_mock_provider.ts";
-import type { MockClient } from "./mock_auth_server.ts";
+import type { MockClient } from "./mock_auth_server_types.ts";
 
 /** RFC 6749 §4.1.1 and §4.2.1. */
 export function authorize(

@@ -2,7 +2,10 @@
 
 import { decodeBase64 } from "@std/encoding/base64";
 import { createToken } from "./create_token.ts";
-import type { MockAuthServerOptions, MockClient } from "./mock_auth_server.ts";
+import type {
+  MockAuthServerOptions,
+  MockClient,
+} from "./mock_auth_server_types.ts";
 
 /** An error of RFC 6749 §4.1.2.1 or §5.2. Each endpoint reports it its way. */
 export class Refusal extends Error {

@@ -3,7 +3,7 @@
 import { authorize } from "./_mock_authorization_endpoint.ts";
 import { demand, type MockProvider, Refusal } from "./_mock_provider.ts";
 import { device, revocation, token } from "./_mock_token_endpoint.ts";
-import type { MockRequest } from "./mock_auth_server.ts";
+import type { MockRequest } from "./mock_auth_server_types.ts";
 
 const FORM_ENDPOINTS = { token, device, revocation };
 

@@ -8,7 +8,7 @@ import {
   Refusal,
   type Voucher,
 } from "./_mock_provider.ts";
-import type { MockClient } from "./mock_auth_server.ts";
+import type { MockClient } from "./mock_auth_server_types.ts";
 
 /** RFC 6749 §3.2. */
 export async function token(

@@ -19,6 +19,7 @@
 export * from "./create_token.ts";
 export * from "./isolate_token_cache.ts";
 export * from "./mock_auth_server.ts";
+export type * from "./mock_auth_server_types.ts";
 export * from "./mock_browser.ts";
 export * from "./mock_token_cache.ts";
 export * from "./test_token_cache.ts";

@@ -7,7 +7,7 @@ import { ROOT, run } from "../pack/commands.ts";
 // Each may import itself, and those before it.
 const LAYERS = ["auth", "cache", "oauth2", "testing", "mod.ts"];
 
-type Graph = Map<string, { to: string; isType: boolean }[]>;
+type Graph = Map<string, { to: string }[]>;
 
 interface Module {
   specifier: string;
@@ -27,7 +27,6 @@ async function graphOf(root: string, entries: string[]): Promise<Graph> {
       if (!specifier.startsWith(base)) continue;
       const targets = dependencies.map(({ code, type, specifier }) => ({
         to: ((code ?? type)?.specifier ?? specifier).replace(base, ""),
-        isType: !code,
       }));
       graph.set(specifier.slice(base.length), targets);
     }
@@ -45,7 +44,6 @@ function forbiddenImports(graph: Graph): string[] {
   ).sort();
 }
 
-// Types are gone at run time, and an internal file may use its public one's.
 function cycles(graph: Graph): string[] {
   const found: string[] = [];
   const done = new Set<string>();
@@ -53,9 +51,7 @@ function cycles(graph: Graph): string[] {
     if (path.includes(file)) {
       found.push([...path.slice(path.indexOf(file)), file].join(" -> "));
     } else if (!done.has(file)) {
-      for (const { to, isType } of graph.get(file) ?? []) {
-        if (!isType) visit(to, [...path, file]);
-      }
+      for (const { to } of graph.get(file) ?? []) visit(to, [...path, file]);
       done.add(file);
     }
   }
