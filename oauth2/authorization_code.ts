@@ -45,7 +45,8 @@ export class OAuth2AuthorizationCode extends OAuth2Grant {
    * @param options The provider, the client and the login.
    */
   constructor(options: OAuth2AuthorizationCodeOptions) {
-    super(...codeGrant(options, false));
+    const [settings, grant] = codeGrant(options, false);
+    super(settings, grant);
   }
 }
 
@@ -75,7 +76,8 @@ export class OAuth2AuthorizationCodePKCE extends OAuth2Grant {
    * @param options The provider, the client and the login.
    */
   constructor(options: OAuth2AuthorizationCodeOptions) {
-    super(...codeGrant(options, true));
+    const [settings, grant] = codeGrant(options, true);
+    super(settings, grant);
   }
 }
 
