@@ -1,5 +1,5 @@
 import { assertEquals, assertThrows } from "@std/assert";
-import { createHash, X509Certificate } from "node:crypto";
+import { createHash } from "node:crypto";
 import {
   AuthError,
   OAuth2ClientCredentials,
@@ -37,7 +37,7 @@ Deno.test("PrivateKeyJwt signs anew for each attempt, with the certificate's thu
     decodeJwt(form.client_assertion!)!
   );
   const print = (hash: string) =>
-    createHash(hash).update(new X509Certificate(cert).raw).digest("base64url");
+    createHash(hash).update(cert.split("\n")[1]!, "base64").digest("base64url");
   assertEquals(first!.header, {
     alg: "Ed25519",
     typ: "JWT",

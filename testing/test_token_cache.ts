@@ -111,13 +111,23 @@ async function run(test: Test, fixture: TokenCacheFixture): Promise<void> {
       },
     };
   };
+  function releaseAll() {
+    const locks = [...held];
+    held.clear();
+    return Promise.allSettled(locks.map((taken) => taken.release()));
+  }
   const limit = deadline(TEST_TIMEOUT_MS, "A call to the cache never settled");
   try {
     const key = crypto.randomUUID();
-    await abortable(test({ cache, peer, key, lock }), limit.signal);
+    const finished = test({ cache, peer, key, lock }).then(async () => {
+      // No wait that was given up may keep the lock, or outlast the test.
+      await releaseAll();
+      await lock(cache, key);
+    });
+    await abortable(finished, limit.signal);
   } finally {
     limit.clear();
-    await Promise.allSettled([...held].map((taken) => taken.release()));
+    await releaseAll();
     await fixture.close?.();
   }
 }
