@@ -16,6 +16,7 @@ const CALLS = 10_000;
 export async function* measure(): AsyncGenerator<Row> {
   using _ = stubFetch(bearerApi);
   const api = createFetch(new OAuth2ClientCredentials(CLIENT));
+  const viaFlow = createFetch(new OAuth2ClientCredentials(CLIENT), { fetch });
   const peer = badgateway(CLIENT);
   const config = new openid.Configuration(
     { issuer: "https://id.example.com", token_endpoint: CLIENT.tokenUrl },
@@ -28,8 +29,9 @@ export async function* measure(): AsyncGenerator<Row> {
   const url = new URL(API_URL);
 
   const headers = { Authorization: AUTHORIZATION };
-  const { ours, bare, ...peers } = await interleave(30, {
+  const { ours, flow, bare, ...peers } = await interleave(30, {
     ours: perCall(CALLS, () => api(API_URL)),
+    flow: perCall(CALLS, () => viaFlow(API_URL)),
     bare: perCall(CALLS, () => fetch(API_URL, { headers })),
     "@badgateway/oauth2-client": perCall(CALLS, () => peer.fetch(API_URL)),
     "openid-client": perCall(
@@ -48,6 +50,11 @@ export async function* measure(): AsyncGenerator<Row> {
     const figures = against(ours, theirs);
     yield atMost(1, `${what} \`${name}\``, ratio(ours, theirs), figures);
   }
+
+  yield {
+    what: "Warm call through the `fetch` option, against bare `fetch`",
+    measured: `${ratio(flow, bare).toFixed(2)}× (${against(flow, bare)})`,
+  };
 
   const init = { method: "POST", body: JSON.stringify({ name: "item" }) };
   const post = await interleave(10, {
