@@ -343,3 +343,19 @@ Deno.test("the implicit grant refuses a reply without the ID token that it asked
     "did not come",
   );
 });
+
+Deno.test("a person who declines an early login is left alone while the token lasts", async () => {
+  using clock = fakeClock();
+  const { options } = scripted(() => ({ access_token: "t", expires_in: 60 }));
+  const browser = answering(({ state }): string =>
+    `${
+      browser.opened.length > 1 ? "error=access_denied" : "code=c"
+    }&state=${state}`
+  );
+  const auth = new OAuth2AuthorizationCode({ ...options, ...browser.options });
+  for (const wait of [40_000, 10_000, 0]) {
+    await auth.getToken();
+    clock.advance(wait);
+  }
+  assertEquals(browser.opened.length, 2);
+});

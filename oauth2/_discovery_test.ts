@@ -153,3 +153,25 @@ Deno.test("a callback's iss must be the issuer's, and be there if the provider s
     ], [!message, "1"]);
   }
 });
+
+Deno.test("a caller who joins a discovery that another has left is not aborted", async () => {
+  const [sent, gate] = [
+    Promise.withResolvers<void>(),
+    Promise.withResolvers<Response>(),
+  ];
+  const { options } = publishing(HOST);
+  let calls = 0;
+  const auth = new OAuth2ClientCredentials({
+    ...options,
+    fetch: (request) =>
+      calls++ ? options.fetch(request) : (sent.resolve(), gate.promise),
+  });
+  const controller = new AbortController();
+  const left = rejection(auth.getToken(controller), DOMException);
+  await sent.promise;
+  controller.abort();
+  const joined = auth.getToken();
+  await left;
+  setTimeout(() => gate.resolve(status(503)));
+  assertEquals((await joined).accessToken, `${HOST}/found`);
+});

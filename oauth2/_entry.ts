@@ -82,6 +82,7 @@ export class Entry {
   }
 
   noteFailure(error: unknown): void {
+    if (error === this.trouble.failed?.error) return;
     const at = Date.now();
     const wait = Math.min(
       retryAfterOf.get(error as object) ?? 0,

@@ -5,7 +5,13 @@ import { abortable, deadline, sleep } from "../auth/_abort.ts";
 import { type Flow, relay, type Steps } from "../auth/_flow.ts";
 import { reasonOf, redactError } from "../auth/_redact.ts";
 import { copyYielded, release } from "../auth/_request.ts";
-import { isSideRequest, routeOf, withRoute } from "../auth/_route.ts";
+import {
+  isSideRequest,
+  type Route,
+  routeOf,
+  withRoute,
+} from "../auth/_route.ts";
+import { OAuth2Error } from "./errors.ts";
 import {
   failureAt,
   invalidReply,
@@ -71,13 +77,18 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
     `${failure}: no complete reply within ${timeoutMs} ms (timeoutMs)`,
   );
   const explain = (error: unknown, Kind: typeof AuthError) => {
-    if (error instanceof AuthError) return error;
+    // Another grant's refusal, in a hook or as `clientAuth`, is not this provider's.
+    if (error instanceof AuthError && !(error instanceof OAuth2Error)) {
+      return error;
+    }
     const cause = redactError(error, secrets);
     return new Kind(`${failure}: ${reasonOf(cause)}`, { cause });
   };
   let previous: Response | undefined;
 
   async function* send(yielded: Request, given: Request): Flow<Response> {
+    // The request of a grant that serves as `clientAuth` has its own time limit.
+    if (routeOf(yielded)?.detached) return yield via(fetch, yielded);
     let request = await copyYielded(yielded, given);
     await collectSecrets(request, secrets);
     if (plan.finish && !isSideRequest(yielded, given)) {
@@ -90,17 +101,21 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
     });
     release(previous);
     try {
-      return previous = yield withRoute(request, {
-        ...routeOf(yielded),
-        transport: routeOf(yielded)?.transport ?? fetch,
-        detached: true,
-        isPoll: plan.isPoll,
-      });
+      return previous = yield via(
+        fetch,
+        withRoute(request, {
+          ...routeOf(yielded),
+          detached: true,
+          isPoll: plan.isPoll,
+        }),
+      );
     } catch (error) {
       throw explain(error, Unreachable);
     }
   }
 
+  let response: Response;
+  let text: string | undefined;
   try {
     const body = await abortable(Promise.resolve(plan.form?.()), signal);
     const request = new Request(plan.url, {
@@ -112,25 +127,34 @@ async function* attempt(settings: Settings, plan: Exchange): Flow<Reply> {
       body,
       signal,
     });
-    const response = yield* plan.auth
+    response = yield* plan.auth
       ? relay(
         within(plan.auth.authFlow(request.clone()), signal),
         (next) => send(next, request),
       )
       : send(request, request);
-    const text = await readText(response, MAX_REPLY_BYTES, signal).catch(
+    text = await readText(response, MAX_REPLY_BYTES, signal).catch(
       (error) => {
         throw explain(error, Unreachable);
       },
     );
-    const reply = { failure, response, secrets };
-    if (text !== undefined) return { ...reply, fields: parseFields(text) };
-    throw invalidReply(reply, "it is larger than 1 MiB");
   } catch (error) {
     throw explain(error, AuthError);
   } finally {
     clear();
   }
+  const reply = { failure, response, secrets };
+  if (text !== undefined) return { ...reply, fields: parseFields(text) };
+  throw invalidReply(reply, "it is larger than 1 MiB");
+}
+
+/** Sends a request, and any that it borrows a way for, through `transport`. */
+function via(transport: Route["transport"], request: Request): Request {
+  const { borrow, transport: own = transport } = routeOf(request) ?? {};
+  return withRoute(request, {
+    transport: own,
+    borrow: borrow && ((send) => borrow((next) => send(via(transport, next)))),
+  });
 }
 
 /** Holds the user's own scheme to the request's time limit. */

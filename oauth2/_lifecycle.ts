@@ -148,11 +148,15 @@ export class Lifecycle {
     const until = signal
       ? AbortSignal.any([signal, patience.signal])
       : patience.signal;
+    let asked = false;
     const flow = this.#share(entry, until, {
       known: [token],
       isEarly: true,
       // A login stays open only while someone waits for it.
-      onLogin: patience.clear,
+      onLogin() {
+        patience.clear();
+        asked = true;
+      },
     });
     const settings = this.#settings;
     let renewal: Renewal;
@@ -164,10 +168,12 @@ export class Lifecycle {
           error instanceof DOMException || error instanceof LoginRequiredError;
         if (!isExpected) report(settings, error);
       }
-      if (!renewal) entry.note({ earlyFrom: Date.now() + EARLY_PAUSE_MS });
+      // A person is not asked twice while the token lasts.
+      const earlyFrom = asked ? token.expiresAt : Date.now() + EARLY_PAUSE_MS;
+      if (!renewal) entry.note({ earlyFrom });
     }
     try {
-      yield* patiently(attempt(), until);
+      yield* patiently(attempt(), patience.signal);
       signal?.throwIfAborted();
       return renewal;
     } finally {
@@ -181,8 +187,6 @@ export class Lifecycle {
     signal: AbortSignal | undefined,
     plan: Plan,
   ): Flow<Renewal> {
-    const { failed } = entry.trouble;
-    if (failed && Date.now() < failed.until) throw failed.error;
     const written: Token[] = [];
     try {
       return yield* entry.share(
@@ -213,6 +217,8 @@ export class Lifecycle {
       if (stored && plan.known.every((other) => isUsable(stored, other))) {
         return { token: stored, isNew: false };
       }
+      const { failed } = entry.trouble;
+      if (failed && Date.now() < failed.until) throw failed.error;
       const token = yield* renew(new Client(settings, signal), grant, {
         stored,
         async write(token) {

@@ -756,3 +756,39 @@ Deno.test("a new token serves other calls while its save hangs", async () => {
   gate.resolve();
   await first;
 });
+
+Deno.test("Retry-After hides no token that someone else has stored", async () => {
+  const { options } = scripted(() => status(429, { "retry-after": "600" }));
+  const auth = new OAuth2ClientCredentials(options);
+  await rejection(auth.getToken(), OAuth2Error, "429");
+  const lock = options.cache.lock.bind(options.cache);
+  // As in a persistent cache, the store's token shows under the lock.
+  options.cache.lock = async (
+    key,
+  ) => (await options.cache.set(key, {
+    accessToken: "theirs",
+    tokenType: "Bearer",
+  }),
+    lock(key));
+  assertEquals(await accessToken(auth), "theirs");
+});
+
+Deno.test("a slow hook does not hold up a call whose token is still valid", async () => {
+  using clock = fakeClock();
+  const gate = Promise.withResolvers<void>();
+  let calls = 0;
+  const { options, forms } = scripted((_, i) => ({
+    access_token: `a${i}`,
+    expires_in: 60,
+  }));
+  const auth = new OAuth2ClientCredentials({
+    ...options,
+    clientAuth: () => calls++ ? gate.promise : undefined,
+  });
+  await auth.getToken();
+  clock.advance(59_990);
+  assertEquals(await accessToken(auth), "a0");
+  gate.resolve();
+  await auth.clearToken();
+  assertEquals(forms.length, 1);
+});

@@ -7,13 +7,16 @@ import { withRoute } from "../auth/_route.ts";
  * aborts. The rest of it then goes on by itself, on the call's transport.
  */
 export async function* patiently(flow: Flow, patience: AbortSignal): Flow {
+  let step = await abortable(flow.next(), patience).catch(() => {});
+  // It has sent nothing, so nothing is lost if it ends at its first request.
+  if (!step) return void flow.return();
   let rest: Promise<void> | undefined;
   try {
-    for (let step = await flow.next(); !step.done;) {
-      const first = step;
+    while (!step.done) {
+      const first: IteratorYieldResult<Request> = step;
       let next: () => ReturnType<Flow["next"]>;
       try {
-        const response = yield withRoute(step.value, {
+        const response: Response = yield withRoute(step.value, {
           borrow(send) {
             withRoute(first.value, { borrow: undefined });
             rest = runFlow(flow, send, first);

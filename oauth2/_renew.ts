@@ -115,18 +115,18 @@ async function* refresh(
     const checked = grant.verify
       ? yield* grant.verify(client, token, { previous: stored })
       : token;
+    rotated = undefined;
     return compact({
       refreshToken,
       idToken: stored?.idToken,
       claims: stored?.claims,
       ...checked,
     });
-  } catch (error) {
-    // The old refresh token is spent, so the new one must not go down with this.
+  } finally {
+    // The old refresh token is spent, so no failure may take the new one with it.
     const rest = stored ??
       { accessToken: "", tokenType: "Bearer", expiresAt: 0 };
     if (rotated) await write(compact({ ...rest, ...rotated }));
-    throw error;
   }
 }
 

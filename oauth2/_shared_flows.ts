@@ -52,9 +52,8 @@ export class SharedFlows<T> {
     } catch (error) {
       // A caller who has left may have closed the HTTP client that was in use.
       const isLeadersOwn = signal?.aborted && error instanceof Unreachable;
-      if (error !== abandoned.signal.reason && !isLeadersOwn) {
-        outcome = { error };
-      }
+      if (error === abandoned.signal.reason) throw signal?.reason;
+      if (!isLeadersOwn) outcome = { error };
       throw error;
     } finally {
       stop();

@@ -27,3 +27,20 @@ export function skipWaits() {
       void Object.assign(globalThis, { setTimeout: real }),
   };
 }
+
+/** Until disposed, lets a test end the latest wait of exactly `ms`. */
+export function manualTimer(ms: number) {
+  const real = setTimeout;
+  let fire = () => {};
+  Object.assign(globalThis, {
+    setTimeout: (
+      run: () => void,
+      given: number,
+    ) => (given === ms && (fire = run), real(run, given)),
+  });
+  return {
+    fire: () => fire(),
+    [Symbol.dispose]: () =>
+      void Object.assign(globalThis, { setTimeout: real }),
+  };
+}
