@@ -20,23 +20,26 @@ interface Opener {
   open(now: number): Promise<Opening | undefined>;
 }
 
+/** Makes a call the long way. */
+type Run = (
+  url: string,
+  init: RequestInit | undefined,
+  auth: Auth,
+  transport: Transport,
+) => Promise<Response>;
+
 /** The schemes that can tell how their flow would begin. */
 export const openers: WeakMap<Auth, Opener> = new WeakMap();
 
 /**
  * Makes a call whose arguments are simple enough to be used twice, and gives
- * nothing for any other. `run` makes it the long way.
+ * nothing for any other.
  */
 export function shortcut(
   auth: Auth,
   input: Request | string | URL,
   init: RequestInit | undefined,
-  run: (
-    url: string,
-    init: RequestInit | undefined,
-    auth: Auth,
-    transport: Transport,
-  ) => Promise<Response>,
+  run: Run,
 ): Promise<Response> | undefined {
   const opener = openers.get(auth);
   const isSimple = !(input instanceof Request) &&
@@ -49,37 +52,42 @@ export function shortcut(
   const url = String(input);
   const own = init &&
     { ...init, headers: init.headers && new Headers(init.headers) };
-  const since = Date.now();
-  return opener.open(since).then((opening) => {
-    if (!opening) return run(url, own, auth, globalFetch);
-    const { name, value } = opening;
-    let headers: HeadersInit = { [name]: value };
-    if (own?.headers) (headers = new Headers(own.headers)).set(name, value);
-    const sent: RequestInit = own
-      ? { ...own, headers, redirect: "manual" }
-      : { headers, redirect: "manual" };
-    return Promise.resolve(globalFetch(url, sent)).then((response) =>
-      response.status === 401 || isRedirect(response)
-        ? resume(opening, response)
-        : response
-    );
-  });
+  return send(auth, opener, url, own, run);
+}
 
-  /** The long way, with `response` as the answer to its first request. */
-  function resume(opening: Opening, response: Response): Promise<Response> {
-    let answer: Response | undefined = response;
-    return run(
-      url,
-      own,
-      {
-        authFlow: (request) =>
-          answer ? opening.flow(request, since) : auth.authFlow(request),
-      },
-      (request, extras) => {
-        const given = answer;
-        answer = undefined;
-        return given ?? globalFetch(request, extras);
-      },
-    );
-  }
+async function send(
+  auth: Auth,
+  opener: Opener,
+  url: string,
+  own: RequestInit | undefined,
+  run: Run,
+): Promise<Response> {
+  const since = Date.now();
+  const opening = await opener.open(since);
+  if (!opening) return run(url, own, auth, globalFetch);
+  const { name, value } = opening;
+  let headers: HeadersInit = { [name]: value };
+  if (own?.headers) (headers = new Headers(own.headers)).set(name, value);
+  let answer: Response | undefined = await globalFetch(
+    url,
+    own
+      ? { ...own, headers, redirect: "manual" }
+      : { headers, redirect: "manual" },
+  );
+  if (answer.status !== 401 && !isRedirect(answer)) return answer;
+
+  // The long way now takes that answer for its first request.
+  return run(
+    url,
+    own,
+    {
+      authFlow: (request) =>
+        answer ? opening.flow(request, since) : auth.authFlow(request),
+    },
+    (request, extras) => {
+      const given = answer;
+      answer = undefined;
+      return given ?? globalFetch(request, extras);
+    },
+  );
 }

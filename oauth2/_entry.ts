@@ -49,12 +49,19 @@ export class Entry {
     sharedByCache.set(cache, this.#shared);
   }
 
-  async read(): Promise<Token | undefined> {
+  read(): Promise<Token | undefined> {
+    return this.readAs((token) => token);
+  }
+
+  /** Reads and maps in one step, since each promise shows in a warm call. */
+  async readAs<T>(map: (token: Token | undefined) => T): Promise<T> {
+    let token: Token | undefined;
     try {
-      return await this.#shared.store.get(this.key);
+      token = await this.#shared.store.get(this.key);
     } catch (error) {
       throw cacheFailure(error);
     }
+    return map(token);
   }
 
   lock(options: TokenLockOptions): Promise<Turn> {

@@ -46,15 +46,17 @@ export class Lifecycle {
     this.#grant = grant;
   }
 
-  /** The cached token, if it needs no renewal. The path of a warm call. */
-  async fresh(now: number): Promise<Token | undefined> {
-    if (defaults.token) return defaults.token;
+  /** What `use` makes of the cached token, if that needs no renewal. */
+  fresh<T>(now: number, use: (token: Token) => T): Promise<T | undefined> {
+    if (defaults.token) return Promise.resolve(use(defaults.token));
+    const read = (entry: Entry) =>
+      entry.readAs((token) =>
+        token && now < this.#dueAt(token) ? use(token) : undefined
+      );
     const cache = this.#settings.cache ?? defaults.cache;
-    const entry = this.#last?.cache === cache
-      ? this.#last
-      : await this.#entry();
-    const token = await entry.read();
-    return token && now < this.#dueAt(token) ? token : undefined;
+    return this.#last?.cache === cache
+      ? read(this.#last)
+      : this.#entry().then(read);
   }
 
   /** A token to use, other than the one that was `refused`. */

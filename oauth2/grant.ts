@@ -51,17 +51,17 @@ export class OAuth2Grant implements Auth {
     this.#firstRefreshToken = grant.firstRefreshToken;
     this.#lifecycle = new Lifecycle(settings, grant);
     if (settings.dpop) return;
-    const open = (token?: Token) => token && this.#open(token);
+    const open = (token: Token) => this.#open(token);
     openers.set(this, {
       authFlow: OAuth2Grant.prototype.authFlow,
-      open: (now) => this.#lifecycle.fresh(now).then(open),
+      open: (now) => this.#lifecycle.fresh(now, open),
     });
   }
 
   /** Sends the request with a token, and once more with another after a 401. */
   async *authFlow(request: Request): AsyncGenerator<Request, void, Response> {
     const since = Date.now();
-    const token = await this.#lifecycle.fresh(since) ??
+    const token = await this.#lifecycle.fresh(since, (token) => token) ??
       (yield* this.#lifecycle.token(request.signal));
     // A nested generator would be the largest cost of a warm call.
     const response = this.#settings.dpop
