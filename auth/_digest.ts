@@ -1,8 +1,9 @@
 // The arithmetic of Digest authentication, RFC 7616. Strings here are bytes, one
 // to a character, as in `Headers`: a realm is hashed just as it was received.
 import type { NodeCrypto } from "./_node_crypto.ts";
+import { escapeByte } from "./_percent_encoding.ts";
 import { printable } from "./_redact.ts";
-import type { Challenge } from "./_www_authenticate.ts";
+import { type Challenge, quote } from "./_www_authenticate.ts";
 
 /** From the weakest to the strongest, by their names without punctuation. */
 const HASHES = new Map([
@@ -135,13 +136,9 @@ function userField({ params, hash }: Offer, name: string): string {
   if (!modern || !/[\x80-\xff]/.test(name)) return `username=${quote(name)}`;
   const escaped = name.replace(
     /[^\w.~-]/g,
-    (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
+    (char) => escapeByte(char.charCodeAt(0)),
   );
   return `username*=UTF-8''${escaped}`;
-}
-
-function quote(text: string): string {
-  return `"${text.replace(/["\\]/g, "\\$&")}"`;
 }
 
 function toUtf8(text: string): string {

@@ -1,5 +1,6 @@
 // Redirects by the rules of the Fetch standard, §4.4 "HTTP-redirect fetch".
 import { parseHttpUrl } from "./_check.ts";
+import { escapeByte } from "./_percent_encoding.ts";
 import { publicUrl } from "./_redact.ts";
 import { withUrl } from "./_request.ts";
 
@@ -29,7 +30,7 @@ export function redirectTarget(
   // Servers send UTF-8 here, which `Headers` has read as Latin-1.
   const ascii = location.replace(
     /[\x80-\xff]/g,
-    (char) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`,
+    (char) => escapeByte(char.charCodeAt(0)),
   );
   const url = parseHttpUrl(ascii, from);
   if (url && mode !== "error" && followed < MAX_REDIRECTS) return url;

@@ -49,3 +49,8 @@ export function parseChallenges(header: string | null): Challenge[] {
   }
   return challenges;
 }
+
+/** A parameter's value as a quoted string (RFC 9110 §5.6.4). */
+export function quote(text: string): string {
+  return `"${text.replace(/["\\]/g, "\\$&")}"`;
+}

@@ -15,6 +15,7 @@ import { baseString } from "./_oauth1_base_string.ts";
 import { readPrivateKeyPem } from "./_pem.ts";
 import { encodeEntries, percentEncode } from "./_percent_encoding.ts";
 import { readSignedBody } from "./_signed_body.ts";
+import { quote } from "./_www_authenticate.ts";
 
 /** Options for {@linkcode OAuth1}. */
 export interface OAuth1Options {
@@ -101,9 +102,7 @@ export class OAuth1 implements Auth {
       ? rsaSigner(options)
       : secretSigner(method, options);
     const realm = optional(checkHeaderValue, options.realm, "realm");
-    this.#prefix = realm
-      ? `OAuth realm="${realm.replace(/["\\]/g, "\\$&")}", `
-      : "OAuth ";
+    this.#prefix = realm ? `OAuth realm=${quote(realm)}, ` : "OAuth ";
   }
 
   /** Sends the request with a fresh nonce and signature. */

@@ -2,11 +2,10 @@
 
 import { abortable, deadline, sleep } from "../auth/_abort.ts";
 import { outcomePage, relayPage } from "./_login_pages.ts";
-import { readText } from "./_reply.ts";
+import { MAX_CALLBACK_BYTES, readText } from "./_reply.ts";
 import { stateFault, withRefusal } from "./_reply_state.ts";
 import type { ReceiverLogin } from "./receiver.ts";
 
-const MAX_BODY_BYTES = 64 * 1024;
 /** How long a browser that does not take its page can delay the end. */
 const DELIVERY_MS = 2000;
 /** With none of these in the query, the reply may be in the fragment. */
@@ -45,7 +44,7 @@ export class LoopbackLogin {
     }
     const text = request.method === "GET"
       ? search
-      : await readText(request, MAX_BODY_BYTES);
+      : await readText(request, MAX_CALLBACK_BYTES);
     if (text === undefined) {
       for (const login of here()) login.#lastFault = "it is over 64 KiB";
       return new Response("The reply is over 64 KiB", { status: 413 });

@@ -18,6 +18,7 @@ export interface Reply {
 }
 
 export const MAX_REPLY_BYTES = 1 << 20;
+export const MAX_CALLBACK_BYTES = 64 << 10;
 
 /** The start of a message about a request, such as "get a token from". */
 export function failureAt(action: string, url: string): string {

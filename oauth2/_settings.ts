@@ -99,7 +99,7 @@ export function readSettings(
     urls,
     clientId: optional(checkText, options.clientId, "clientId"),
     clientAuth: readClientAuth(options),
-    scopes: checkList(options.scope, "scope").join(" ").match(/\S+/g) ?? [],
+    scopes: scopesOf(options),
     tokenParams: checkParams(options.tokenParams, "tokenParams"),
     headerName: checkHeaderName(
       options.headerName ?? "Authorization",
@@ -127,6 +127,10 @@ export function readSettings(
     });
   }
   return settings;
+}
+
+export function scopesOf({ scope }: OAuth2Options): string[] {
+  return checkList(scope, "scope").join(" ").match(/\S+/g) ?? [];
 }
 
 export function isLoopback({ hostname }: URL): boolean {

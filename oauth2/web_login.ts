@@ -19,12 +19,10 @@ import { checkIdToken } from "./_id_token.ts";
 import { Lifecycle } from "./_lifecycle.ts";
 import { PendingLogins, refusal } from "./_pending_logins.ts";
 import type { Grant } from "./_renew.ts";
-import { asText, readText } from "./_reply.ts";
+import { asText, MAX_CALLBACK_BYTES, readText } from "./_reply.ts";
 import { isLoopback, readSettings, type Settings } from "./_settings.ts";
 import { standalone } from "./_standalone.ts";
 import { publicToken } from "./_token_reply.ts";
-
-const MAX_CALLBACK_BYTES = 64 << 10;
 
 /** Options for {@linkcode OAuth2WebLogin}. */
 export interface OAuth2WebLoginOptions
